@@ -1,0 +1,12 @@
+//! Pure functions from syntax trees to checked mappings and on to plans. No files, threads or dataflow.
+//!
+//! This crate is internal to `heptox`. Its API changes without notice.
+
+mod body;
+mod check;
+mod mapping;
+pub mod plan;
+
+pub use body::{Atom, AtomId, Body, Condition, Name, Namespace, Null, Term};
+pub use check::check;
+pub use mapping::{HeadAtom, HeadName, Identity, Mapping, Operand, Rule, Schema};

@@ -1,0 +1,105 @@
+//! A checked mapping: bodies in the conjunctive form, and heads whose terms refer to them.
+
+use heptox_grammar::dtd::Dtd;
+use heptox_grammar::rules::NodeKind;
+use heptox_grammar::{Diagnostic, Place, SourceFile, Span};
+
+use crate::{AtomId, Body, Term};
+
+#[derive(Clone, Debug)]
+pub struct Mapping {
+    pub file: SourceFile,
+    pub rules: Vec<Rule>,
+    pub source: Option<Schema>,
+    pub target: Option<Schema>,
+    pub normalize_whitespace: bool,
+    /// The prefixes that heads use, and their namespaces. The empty prefix is the target namespace.
+    pub target_prefixes: Vec<(String, String)>,
+    pub warnings: Vec<Diagnostic>,
+}
+
+impl Mapping {
+    pub fn place(&self, span: Span) -> Place {
+        self.file.place(span)
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Schema {
+    pub dtd: Dtd,
+    /// The path as the declaration gives it.
+    pub path: String,
+    pub root: Option<String>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Rule {
+    /// The root first, and parents before their children. A leaf is an element with a text child.
+    pub head: Vec<HeadAtom>,
+    pub body: Body,
+    pub span: Span,
+}
+
+impl Rule {
+    pub fn head_children(&self, parent: usize) -> impl Iterator<Item = usize> {
+        (parent..self.head.len()).filter(move |&child| self.head[child].parent == Some(parent))
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct HeadAtom {
+    pub parent: Option<usize>,
+    pub kind: NodeKind,
+    pub name: HeadName,
+    pub id: Identity,
+    /// Of an attribute or a text.
+    pub value: Option<Operand>,
+    /// Atoms that may make the same node share a class, across all rules.
+    pub class: usize,
+    /// Siblings of lower rank come first.
+    pub rank: usize,
+    pub span: Span,
+}
+
+impl HeadAtom {
+    /// The id's arguments, then the name if data gives it: all that tells this atom's nodes apart.
+    pub fn distinguishing(&self) -> impl Iterator<Item = &Operand> {
+        let name = match &self.name {
+            HeadName::Data(operand) => Some(operand),
+            HeadName::Fixed(_) => None,
+        };
+        self.id.arguments.iter().chain(name)
+    }
+
+    pub fn operands(&self) -> impl Iterator<Item = &Operand> {
+        self.distinguishing().chain(&self.value)
+    }
+
+    pub fn fixed_name(&self) -> Option<&str> {
+        match &self.name {
+            HeadName::Fixed(name) => Some(name),
+            HeadName::Data(_) => None,
+        }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub enum HeadName {
+    /// As the output spells it, so that equal names are equal strings. Empty for a text.
+    Fixed(String),
+    Data(Operand),
+}
+
+/// Without a function, the id is its one argument, or the parent's one such child if there is none.
+#[derive(Clone, Debug, Default)]
+pub struct Identity {
+    pub function: Option<String>,
+    pub arguments: Vec<Operand>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Operand {
+    pub term: Term,
+    /// The body atoms that bind the variable. The earliest of their nodes is its place in the source.
+    pub origins: Vec<AtomId>,
+}

@@ -1,0 +1,117 @@
+//! Which atoms of a body form its spine, and which are matched inside records.
+
+use heptox_grammar::Comparison;
+use heptox_grammar::rules::NodeKind;
+
+use super::{BodyAtom, Column, Facet, NodeTest, Spread};
+use crate::{AtomId, Body};
+
+pub(super) struct Layout<'a> {
+    /// The body's number among those planned together.
+    pub index: usize,
+    pub body: &'a Body,
+    pub children: Vec<Vec<AtomId>>,
+    pub tests: Vec<Vec<NodeTest>>,
+    /// The columns that conditions compare with other columns.
+    pub compared: Vec<Column>,
+    spine: Vec<bool>,
+    /// Optional atoms with a condition between columns inside, which the parser cannot decide.
+    undecided: Vec<bool>,
+}
+
+impl<'a> Layout<'a> {
+    /// `read` holds every column that any output will ask for.
+    pub fn new(index: usize, body: &'a Body, read: impl Iterator<Item = Column>, spread: &Spread) -> Self {
+        let count = body.atoms.len();
+        let (children, tests) = (vec![Vec::new(); count], vec![Vec::new(); count]);
+        let (spine, undecided) = (vec![false; count], vec![false; count]);
+        let mut layout = Self { index, body, children, tests, compared: Vec::new(), spine, undecided };
+        for (id, atom) in body.atoms.iter().enumerate() {
+            atom.parent.into_iter().for_each(|parent| layout.children[parent].push(id));
+            if spread.contains(&BodyAtom { body: index, atom: id }) {
+                layout.add_to_spine(Some(id));
+            }
+        }
+        layout.read_conditions();
+        let mut valued: Vec<bool> = (0..count).map(|atom| layout.tests_value(atom)).collect();
+        for column in read.chain(layout.compared.iter().copied()) {
+            valued[column.atom] |= column.facet == Facet::Value;
+        }
+        // An element with a single required branch needs no record of its own.
+        for (id, atom) in body.atoms.iter().enumerate() {
+            let is_plain = match layout.branches(id).collect::<Vec<_>>()[..] {
+                [] => true,
+                [only] => body.atoms[only].optional.is_none(),
+                _ => false,
+            };
+            let hangs_on_spine = atom.parent.is_none_or(|parent| layout.spine[parent]);
+            layout.spine[id] |= hangs_on_spine && atom.kind == NodeKind::Element && is_plain && !valued[id];
+        }
+        layout
+    }
+
+    fn read_conditions(&mut self) {
+        let body = self.body;
+        for condition in &body.conditions {
+            if let Some((term, comparison, constant)) = condition.against_constant()
+                && let Some(Column { facet, atom }) = Column::of(term)
+            {
+                self.tests[atom].push(NodeTest { facet, comparison, constant: constant.clone() });
+            }
+            let Some((left, right)) = condition.between() else { continue };
+            self.compared.extend([&condition.left, &condition.right].into_iter().filter_map(Column::of));
+            // Two branches that repeat are joined by key in the dataflow, not multiplied and filtered.
+            if let Some(fork) = body.common_ancestor(left, right)
+                && condition.comparison == Comparison::Equal
+                && !self.determines(fork, left)
+                && !self.determines(fork, right)
+            {
+                self.add_to_spine(Some(fork));
+            }
+            if let Some(optional) = body.optional_branch(left) {
+                self.undecided[optional] = true;
+                self.add_to_spine(body.atoms[optional].parent);
+            }
+        }
+    }
+
+    fn add_to_spine(&mut self, atom: Option<AtomId>) {
+        for step in atom.into_iter().flat_map(|atom| self.body.lineage(atom)) {
+            self.spine[step] = true;
+        }
+    }
+
+    pub fn is_spine(&self, atom: AtomId) -> bool {
+        self.spine[atom]
+    }
+
+    pub fn tests_value(&self, atom: AtomId) -> bool {
+        self.tests[atom].iter().any(|test| test.facet == Facet::Value)
+    }
+
+    /// Whether `atom` has at most one match for each match of `ancestor`, whatever the document.
+    pub fn determines(&self, ancestor: AtomId, atom: AtomId) -> bool {
+        let own = &self.body.atoms[atom];
+        atom == ancestor || own.parent == Some(ancestor) && self.is_in_start_tag(atom) && own.name.is_some()
+    }
+
+    /// An attribute that is matched along with its element.
+    pub fn is_in_start_tag(&self, atom: AtomId) -> bool {
+        let own = &self.body.atoms[atom];
+        own.kind == NodeKind::Attribute && !own.descendant && !self.undecided[atom]
+    }
+
+    /// The children that are not matched in the start tag.
+    pub fn branches(&self, atom: AtomId) -> impl Iterator<Item = AtomId> {
+        self.children[atom].iter().copied().filter(|&child| !self.is_in_start_tag(child))
+    }
+
+    /// The record that `atom` is matched in, or the spine atom in whose start tag it stands.
+    pub fn owner(&self, atom: AtomId) -> AtomId {
+        let stands_alone = |&step: &AtomId| match self.body.atoms[step].parent {
+            Some(parent) => self.spine[parent] && !self.is_in_start_tag(step),
+            None => true,
+        };
+        self.body.lineage(atom).find(stands_alone).unwrap_or(atom)
+    }
+}

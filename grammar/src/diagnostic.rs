@@ -1,0 +1,117 @@
+//! Errors and warnings: a place, a cause and a way out.
+
+use std::fmt;
+
+use annotate_snippets::{AnnotationKind, Group, Level, Origin, Renderer, Snippet};
+
+use crate::Place;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Severity {
+    Error,
+    Warning,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Diagnostic {
+    pub severity: Severity,
+    pub message: String,
+    /// The first is where the fault lies. Each comes with a note, which may be empty.
+    pub places: Vec<(Place, String)>,
+    pub hints: Vec<String>,
+}
+
+impl Diagnostic {
+    pub fn error(message: impl Into<String>) -> Self {
+        Self { severity: Severity::Error, message: message.into(), places: Vec::new(), hints: Vec::new() }
+    }
+
+    pub fn warning(message: impl Into<String>) -> Self {
+        Self { severity: Severity::Warning, ..Self::error(message) }
+    }
+
+    pub fn at(self, place: Place) -> Self {
+        self.noting(place, "")
+    }
+
+    pub fn noting(mut self, place: Place, note: impl Into<String>) -> Self {
+        self.places.push((place, note.into()));
+        self
+    }
+
+    pub fn hint(self, hint: impl Into<String>) -> Self {
+        self.hints(Some(hint.into()))
+    }
+
+    pub fn hints(mut self, hints: impl IntoIterator<Item = String>) -> Self {
+        self.hints.extend(hints);
+        self
+    }
+
+    /// Draws the message with its source lines.
+    pub fn render(&self, colour: bool) -> String {
+        let level = match self.severity {
+            Severity::Error => Level::ERROR,
+            Severity::Warning => Level::WARNING,
+        };
+        let mut group = Group::with_title(level.primary_title(&self.message));
+        for (place, note) in &self.places {
+            // The origin stands apart from the snippet, whose own column is wrong for a shortened line.
+            let origin = Origin::path(&place.file).line(place.line).char_column(place.column);
+            let mark = AnnotationKind::Primary.span(place.marked.clone()).label((!note.is_empty()).then_some(&**note));
+            let snippet = Snippet::source(&place.excerpt).line_start(place.line).fold(false).annotation(mark);
+            group = group.element(origin).element(snippet);
+        }
+        let group = group.elements(self.hints.iter().map(|hint| Level::HELP.message(hint)));
+        let renderer = if colour { Renderer::styled() } else { Renderer::plain() };
+        renderer.render(&[group])
+    }
+}
+
+impl fmt::Display for Diagnostic {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.render(false))
+    }
+}
+
+impl std::error::Error for Diagnostic {}
+
+/// All that one run found wrong.
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("{}", self.render(false))]
+pub struct Diagnostics(pub Vec<Diagnostic>);
+
+impl Diagnostics {
+    /// A check stops after this many errors, since later ones mostly repeat the first.
+    pub const LIMIT: usize = 20;
+
+    pub fn render(&self, colour: bool) -> String {
+        self.0.iter().map(|diagnostic| diagnostic.render(colour)).collect::<Vec<_>>().join("\n\n")
+    }
+}
+
+impl From<Diagnostic> for Diagnostics {
+    fn from(diagnostic: Diagnostic) -> Self {
+        Self(vec![diagnostic])
+    }
+}
+
+/// A value as messages show it: in quotes, with white space visible, and cut if long.
+pub fn quoted(value: &str) -> String {
+    let kept = value.floor_char_boundary(80);
+    format!("{:?}{}", &value[..kept], if kept < value.len() { "…" } else { "" })
+}
+
+/// `a, b or c`, cut after a dozen items.
+pub fn listed(items: impl IntoIterator<Item = String>, conjunction: &str) -> String {
+    const SHOWN: usize = 12;
+    let mut items: Vec<String> = items.into_iter().collect();
+    if items.len() > SHOWN + 1 {
+        let more = items.drain(SHOWN..).count();
+        items.push(format!("{more} more"));
+    }
+    match items.split_last() {
+        Some((last, rest)) if !rest.is_empty() => format!("{} {conjunction} {last}", rest.join(", ")),
+        _ => items.concat(),
+    }
+}

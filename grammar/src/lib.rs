@@ -1,0 +1,17 @@
+//! Text to syntax trees with spans, and the diagnostics that point back at the text.
+//!
+//! This crate is internal to `heptox`. Its API changes without notice.
+
+mod comparison;
+mod cursor;
+mod diagnostic;
+pub mod dtd;
+pub mod names;
+pub mod rules;
+mod source;
+mod suggest;
+
+pub use comparison::{Comparison, Constant, normalize_space, parse_number};
+pub use diagnostic::{Diagnostic, Diagnostics, Severity, listed, quoted};
+pub use source::{Place, SourceFile, Span};
+pub use suggest::closest;

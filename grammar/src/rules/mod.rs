@@ -1,0 +1,8 @@
+//! The rule language.
+
+mod parse;
+mod recover;
+mod syntax;
+
+pub use parse::parse;
+pub use syntax::*;

@@ -1,0 +1,135 @@
+//! After a syntax error: where the next statement begins, and what the writer probably meant.
+
+use crate::cursor::Failure;
+use crate::{Diagnostic, SourceFile, Span};
+
+/// The offset and character of everything from `start` on that is neither blank nor comment. A string
+/// counts as its two quotes.
+fn code(text: &str, start: usize) -> impl Iterator<Item = (usize, char)> {
+    let mut closer = None;
+    let mut escaped = false;
+    text[start..].char_indices().map(move |(at, c)| (start + at, c)).filter(move |&(_, c)| match closer {
+        Some(_) if c == '\n' => {
+            (closer, escaped) = (None, false);
+            false
+        }
+        Some(end) => {
+            let closes = c == end && !escaped;
+            escaped = c == '\\' && !escaped;
+            closer = closer.filter(|_| !closes);
+            closes
+        }
+        None => {
+            closer = match c {
+                '%' => Some('\n'),
+                '"' | '\'' => Some(c),
+                _ => None,
+            };
+            c != '%' && !c.is_whitespace()
+        }
+    })
+}
+
+pub(super) fn skip_blanks(text: &str, start: usize) -> usize {
+    code(text, start).next().map_or(text.len(), |(at, _)| at)
+}
+
+/// Where `span` ends without its trailing blanks and comments.
+pub(super) fn end_of_code(text: &str, span: Span) -> usize {
+    code(&text[..span.end], span.start).last().map_or(span.start, |(at, c)| at + c.len_utf8())
+}
+
+/// A statement's outline, found without parsing it.
+pub(super) struct Extent {
+    pub end: usize,
+    /// The first bracket past the limit on nesting.
+    pub too_deep: Option<usize>,
+}
+
+impl Extent {
+    pub fn of_statement(text: &str, start: usize, max_depth: usize) -> Self {
+        let (mut depth, mut too_deep, mut previous) = (0usize, None, ' ');
+        for (at, c) in code(text, start) {
+            match c {
+                '[' if depth == max_depth => too_deep = too_deep.or(Some(at)),
+                '[' => depth += 1,
+                ']' => depth = depth.saturating_sub(1),
+                '.' if previous == ']' || ends_statement(&text[at + 1..]) => return Self { end: at + 1, too_deep },
+                _ => {}
+            }
+            previous = c;
+        }
+        Self { end: text.len(), too_deep }
+    }
+}
+
+/// Whether a period before `rest` is no part of a name or number.
+fn ends_statement(rest: &str) -> bool {
+    rest.starts_with(|c: char| c.is_whitespace() || c == '%')
+        && !rest.trim_start().starts_with(['-', '→', '[', ']', '?', ','])
+}
+
+pub(super) fn explain(file: &SourceFile, statement: usize, failure: &Failure) -> Diagnostic {
+    let at = failure.span.start;
+    let rest = &file.text[at..];
+    let expects = |token: &str| failure.expected.contains(&token);
+    let previous_end = end_of_code(&file.text, Span::new(statement, at));
+    let after_previous = file.place(Span::new(previous_end, previous_end));
+    let on_new_line = rest.is_empty() || file.text[previous_end..at].contains('\n');
+
+    if rest.starts_with(['"', '\'']) && expects("a string") {
+        return Diagnostic::error("this string is not closed on its line")
+            .at(file.place(failure.span))
+            .hint("close it with the same quote; write a line break as `\\n`");
+    }
+    let place = if rest.is_empty() { after_previous.clone() } else { file.place(failure.span) };
+    let error = Diagnostic::error(failure.message()).at(place);
+    if let Some(hint) = foreign_syntax(rest, &file.text[statement..previous_end]) {
+        return error.hint(hint);
+    }
+    match unclosed_bracket(&file.text[..at], statement) {
+        Some(open) if rest.is_empty() || rest.starts_with(['.', '<', '←', ':']) => {
+            error.noting(file.place(Span::new(open, open + 1)), "this bracket is still open").hint("close it with `]`")
+        }
+        _ if expects("`.`") && rest.is_empty() => error.hint("every rule and declaration ends in `.`"),
+        _ if expects("`.`") && (rest.starts_with("<-") || rest.starts_with('←')) => {
+            error.hint("a rule has one `<-`; end the rule before this one with `.`")
+        }
+        _ if expects("`.`") && on_new_line => error.noting(after_previous, "is a `.` or a `,` missing here?"),
+        _ if rest.starts_with(']') && expects("`.`") => error.hint("this `]` closes nothing; remove it"),
+        _ if expects("`<-`") => error.hint("a rule is one head tree, then `<-`, then its body"),
+        _ if expects("`,`") => error.hint("items in a list are separated by `,`"),
+        _ if expects("a variable") && rest.starts_with(char::is_alphabetic) => {
+            error.hint("a variable begins with `$`, and a string stands in quotes")
+        }
+        _ => error.hint("a rule looks like `out[v -> $V] <- root[item -> $V].`"),
+    }
+}
+
+fn unclosed_bracket(text: &str, start: usize) -> Option<usize> {
+    let mut open = Vec::new();
+    for (at, c) in code(text, start) {
+        match c {
+            '[' => open.push(at),
+            ']' => drop(open.pop()),
+            _ => {}
+        }
+    }
+    open.pop()
+}
+
+/// Habits from other languages, and from word processors.
+fn foreign_syntax(rest: &str, before: &str) -> Option<&'static str> {
+    let last_word = before.rsplit(|c: char| !c.is_alphanumeric()).next();
+    Some(match rest.chars().next()? {
+        '“' | '”' | '‘' | '’' | '„' => "strings take straight quotes, `\"` or `'`",
+        '#' => "a comment begins with `%`, and a name cannot hold `#`",
+        '/' => "a path is written with brackets, `a[b -> $V]`, and a comment begins with `%`",
+        '=' if before.ends_with('=') => "equality is a single `=`",
+        '=' => "an atom binds or tests its value with `->`, as in `@id -> $I` or `@id -> \"p1\"`",
+        '<' if before.is_empty() => "this looks like XML; the rules file comes first, then the source documents",
+        '(' => "rules have no relations or function calls; a term like `f($X)` stands only after `->` in a head",
+        _ if last_word == Some("not") => "rules have no negation; `name?` matches whether or not a child is there",
+        _ => return None,
+    })
+}

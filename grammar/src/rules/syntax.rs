@@ -1,0 +1,122 @@
+//! The syntax tree of a rules file.
+
+use crate::{Comparison, Constant, Span};
+
+#[derive(Clone, Debug, Default)]
+pub struct RulesFile {
+    pub declarations: Vec<Declaration>,
+    pub rules: Vec<Rule>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Side {
+    Source,
+    Target,
+}
+
+impl std::fmt::Display for Side {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(if *self == Self::Source { "source" } else { "target" })
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Declaration {
+    pub kind: DeclarationKind,
+    pub span: Span,
+}
+
+#[derive(Clone, Debug)]
+pub enum DeclarationKind {
+    Dtd { side: Side, path: String, root: Option<String> },
+    DefaultNamespace { side: Side, uri: String },
+    Prefix { prefix: String, uri: String },
+    NormalizeWhitespace,
+}
+
+#[derive(Clone, Debug)]
+pub struct Rule {
+    pub head: Tree,
+    pub body: Vec<Literal>,
+    pub span: Span,
+}
+
+#[derive(Clone, Debug)]
+pub enum Literal {
+    Tree(Tree),
+    Condition(Condition),
+}
+
+#[derive(Clone, Debug)]
+pub struct Condition {
+    pub left: Term,
+    pub comparison: Comparison,
+    pub right: Term,
+    pub span: Span,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum NodeKind {
+    Element,
+    Attribute,
+    Text,
+}
+
+/// An atom, with the atoms in its brackets.
+#[derive(Clone, Debug)]
+pub struct Tree {
+    pub descendant: bool,
+    pub kind: NodeKind,
+    pub label: Label,
+    pub optional: bool,
+    pub id: Option<Id>,
+    /// `None` without brackets, which differs from empty ones.
+    pub children: Option<Vec<Tree>>,
+    /// The atom without its brackets.
+    pub span: Span,
+}
+
+impl Tree {
+    pub fn children(&self) -> &[Tree] {
+        self.children.as_deref().unwrap_or_default()
+    }
+
+    /// This atom and all below it, in the order in which they are written.
+    pub fn atoms(&self) -> Vec<&Tree> {
+        std::iter::once(self).chain(self.children().iter().flat_map(Tree::atoms)).collect()
+    }
+}
+
+#[derive(Clone, Debug)]
+pub enum Label {
+    /// The prefix is empty if there is none.
+    Name {
+        prefix: String,
+        local: String,
+    },
+    /// `*`, and the absent name of `text()`.
+    Any,
+    Variable(Variable),
+}
+
+#[derive(Clone, Debug)]
+pub enum Id {
+    Blank,
+    Term(Term),
+    Skolem { function: String, arguments: Vec<Term> },
+}
+
+#[derive(Clone, Debug)]
+pub enum Term {
+    Variable(Variable),
+    Constant(Constant),
+}
+
+#[derive(Clone, Debug)]
+pub struct Variable {
+    /// With its `$`.
+    pub name: String,
+    /// Written `$V/text()`.
+    pub value_of: bool,
+    pub span: Span,
+}

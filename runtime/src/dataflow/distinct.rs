@@ -1,0 +1,167 @@
+//! The operator behind an index: distinct rows, each at its earliest positions.
+//!
+//! Differential's `reduce` would look at a whole group for each change to it. This takes logarithmic time, and
+//! keeps no state at all if the input has ended.
+
+use std::collections::BTreeMap;
+
+use hashbrown::{HashMap, HashTable};
+use timely::container::{ContainerBuilder, NoopBuilder};
+use timely::dataflow::Stream;
+use timely::dataflow::channels::pact::DistributorPact;
+use timely::dataflow::operators::generic::Operator;
+
+use super::Table;
+use super::earliest::Earliest;
+use super::rows::{ByKey, Diff, Rows, RowsBuilder, Time};
+use crate::values::Word;
+
+/// Sends each time's rows in order, to the worker that their key belongs to.
+pub fn distinct<'scope>(
+    input: Stream<'scope, Time, Rows>,
+    columns: Vec<usize>,
+    keys: usize,
+    positions: usize,
+) -> Stream<'scope, Time, Rows> {
+    let key = columns[..keys].to_vec();
+    let pact = DistributorPact(move |workers| ByKey::new(key, workers));
+    let mut groups = Groups::new(columns.len(), positions);
+    let mut waiting = BTreeMap::new();
+    input.unary_frontier::<NoopBuilder<Rows>, _, _, _>(pact, "Distinct", move |_, _| {
+        move |(input, frontier), output| {
+            input.for_each(|capability, rows| {
+                for run in 0..rows.changes.len() {
+                    let (time, diff) = rows.changes[run];
+                    let new = || (capability.delayed(&time, 0), Table::new(columns.len()), Vec::new());
+                    let (_, table, diffs) = waiting.entry(time).or_insert_with(new);
+                    let row = rows.table.row(run);
+                    table.push_with(|projected| projected.extend(columns.iter().map(|&column| row[column])));
+                    diffs.push(diff);
+                }
+            });
+            while let Some(entry) = waiting.first_entry().filter(|entry| !frontier.less_equal(entry.key())) {
+                let (time, (capability, table, diffs)) = entry.remove_entry();
+                let is_all_there_is = groups.is_empty() && waiting.is_empty() && frontier.is_empty();
+                let mut changed = RowsBuilder::default();
+                groups.apply(&table, &diffs, !is_all_there_is, |row, diff| {
+                    changed.push(row.iter().copied(), (time, diff))
+                });
+                let mut session = output.session_with_builder(&capability);
+                while let Some(rows) = changed.finish() {
+                    session.give_container(rows);
+                }
+            }
+        }
+    })
+}
+
+/// The rows seen so far, grouped by all but their positions.
+struct Groups {
+    values: usize,
+    index: HashTable<usize>,
+    /// For each group, its row at the earliest positions, and its multiplicity.
+    rows: Table,
+    counts: Vec<Diff>,
+    /// The groups whose rows differ in their positions.
+    crowds: HashMap<usize, Earliest>,
+    free: Vec<usize>,
+}
+
+fn hash(words: &[Word]) -> u64 {
+    words.iter().fold(0, |hash, word| Word::mix(hash, word.0))
+}
+
+impl Groups {
+    fn new(width: usize, positions: usize) -> Self {
+        let (index, counts, crowds, free) = Default::default();
+        Self { values: width - positions, index, rows: Table::new(width), counts, crowds, free }
+    }
+
+    fn is_empty(&self) -> bool {
+        self.index.is_empty()
+    }
+
+    fn apply(&mut self, table: &Table, diffs: &[Diff], remember: bool, mut emit: impl FnMut(&[Word], Diff)) {
+        let values = self.values;
+        let (mut changes, mut before) = (Vec::new(), Vec::new());
+        for group in table.sorted_from(0).chunk_by(|&a, &b| table.row(a)[..values] == table.row(b)[..values]) {
+            changes.clear();
+            let same_rows = group.chunk_by(|&a, &b| table.row(a) == table.row(b));
+            changes.extend(same_rows.map(|same| (table.row(same[0]), same.iter().map(|&at| diffs[at]).sum::<Diff>())));
+            changes.retain(|&(_, diff)| diff != 0);
+            match changes[..] {
+                [] => {}
+                _ if remember => self.change_group(&mut changes, &mut before, &mut emit),
+                [(row, diff)] => (diff > 0).then(|| emit(row, 1)).unwrap_or_default(),
+                _ => {
+                    let least = |column: usize| changes.iter().map(|(row, _)| row[column]).min().unwrap_or_default();
+                    before.clear();
+                    before.extend((0..table.width()).map(least));
+                    emit(&before, 1);
+                }
+            }
+        }
+    }
+
+    fn change_group(
+        &mut self,
+        changes: &mut [(&[Word], Diff)],
+        before: &mut Vec<Word>,
+        emit: &mut impl FnMut(&[Word], Diff),
+    ) {
+        let slot = self.slot(changes[0].0);
+        let existed = self.counts[slot] > 0;
+        self.rows.row(slot).clone_into(before);
+        // Removals first, so that a row that only moves makes no crowd.
+        changes.sort_by_key(|&(_, diff)| diff);
+        changes.iter().for_each(|&(row, diff)| self.change_row(slot, row, diff));
+        let (after, exists) = (self.rows.row(slot), self.counts[slot] > 0);
+        let mut emitted = [existed.then_some((&before[..], -1)), exists.then_some((after, 1))];
+        if existed != exists || before != after {
+            emitted.sort();
+            emitted.into_iter().flatten().for_each(|(row, diff)| emit(row, diff));
+        }
+        if self.counts[slot] == 0
+            && let Ok(entry) = self.index.find_entry(hash(&after[..self.values]), |&other| other == slot)
+        {
+            entry.remove();
+            self.free.push(slot);
+        }
+    }
+
+    fn slot(&mut self, row: &[Word]) -> usize {
+        let Self { values, index, rows, counts, free, .. } = self;
+        let key = &row[..*values];
+        if let Some(&slot) = index.find(hash(key), |&slot| rows.row(slot)[..*values] == *key) {
+            return slot;
+        }
+        let slot = free.pop().unwrap_or_else(|| {
+            rows.push(row);
+            counts.push(0);
+            counts.len() - 1
+        });
+        rows.row_mut(slot).copy_from_slice(row);
+        index.insert_unique(hash(key), slot, |&slot| hash(&rows.row(slot)[..*values]));
+        slot
+    }
+
+    fn change_row(&mut self, slot: usize, row: &[Word], diff: Diff) {
+        let (count, earliest) = (self.counts[slot], &mut self.rows.row_mut(slot)[self.values..]);
+        let positions = &row[self.values..];
+        self.counts[slot] += diff;
+        if count == 0 {
+            earliest.copy_from_slice(positions);
+        } else if earliest != positions || self.crowds.contains_key(&slot) {
+            let crowd = self.crowds.entry(slot).or_insert_with(|| {
+                let mut crowd = Earliest::default();
+                crowd.change(earliest.iter().copied(), count);
+                crowd
+            });
+            crowd.change(positions.iter().copied(), diff);
+            earliest.iter_mut().zip(crowd.positions()).for_each(|(known, least)| *known = least);
+            if crowd.is_uniform() {
+                self.crowds.remove(&slot);
+            }
+        }
+    }
+}

@@ -1,0 +1,191 @@
+//! Builds a plan's operators in one walk over its steps, and drives them.
+
+use std::cell::RefCell;
+use std::rc::Rc;
+use std::sync::Arc;
+
+use differential_dataflow::operators::arrange::arrangement::arrange_core;
+use differential_dataflow::operators::arrange::{Arranged, TraceAgent};
+use differential_dataflow::operators::join::join_traces;
+use hashbrown::HashMap;
+use heptox_compiler::plan::{Cell, Plan, RowTest, Step, StepId};
+use heptox_grammar::Comparison;
+use timely::container::{CapacityContainerBuilder, NoopBuilder};
+use timely::dataflow::channels::pact::Pipeline;
+use timely::dataflow::operators::core::input::Handle;
+use timely::dataflow::operators::generic::Operator;
+use timely::dataflow::operators::{Concatenate, Probe};
+use timely::dataflow::{ProbeHandle, Scope, Stream};
+use timely::worker::Worker;
+
+use super::Table;
+use super::batches::{RowBatcher, Trace};
+use super::distinct::distinct;
+use super::rows::{Diff, Rows, RowsBuilder, Time};
+use crate::values::{Values, Word};
+
+/// One worker's ends of a running plan.
+pub struct Dataflow {
+    /// One for each scan.
+    inputs: Vec<Handle<Time, CapacityContainerBuilder<Rows>>>,
+    /// What has reached the outputs, with the output's number.
+    arrived: Rc<RefCell<Vec<(usize, Rows)>>>,
+    probe: ProbeHandle<Time>,
+    time: Time,
+}
+
+impl Dataflow {
+    pub fn new(worker: &mut Worker, plan: &Plan, values: &Arc<Values>) -> Self {
+        let inputs = plan.scans.iter().map(|_| Handle::new()).collect();
+        let mut dataflow = Self { inputs, arrived: Rc::default(), probe: ProbeHandle::new(), time: 0 };
+        worker.dataflow(|scope| {
+            let mut renderer = Renderer { scope, plan, values, streams: Vec::new(), arrangements: HashMap::new() };
+            for step in &plan.steps {
+                let stream = renderer.render(step, &mut dataflow.inputs);
+                renderer.streams.push(stream);
+            }
+            for (number, output) in plan.outputs.iter().enumerate() {
+                let arrived = Rc::clone(&dataflow.arrived);
+                let take = move |rows: &mut Rows| arrived.borrow_mut().push((number, std::mem::take(rows)));
+                map(renderer.streams[output.step].clone(), "Output", take).probe_with(&dataflow.probe);
+            }
+        });
+        dataflow
+    }
+
+    /// Takes each scan's rows, and changes their multiplicities by `diff`.
+    pub fn feed(&mut self, scanned: &mut [Table], diff: Diff) {
+        for (input, table) in self.inputs.iter_mut().zip(scanned).filter(|(_, table)| !table.is_empty()) {
+            let mut table = std::mem::replace(table, Table::with_capacity(table.width(), table.len()));
+            table.shrink_to_fit();
+            input.send_batch(&mut Rows { changes: vec![(self.time, diff); table.len()], table });
+        }
+    }
+
+    /// Ends the current batch of changes.
+    pub fn advance(&mut self) {
+        self.time += 1;
+        self.inputs.iter_mut().for_each(|input| input.advance_to(self.time));
+    }
+
+    /// Ends the input for good, which lets operators forget what they would need for later changes.
+    pub fn close(&mut self) {
+        self.inputs.clear();
+        self.time = Time::MAX;
+    }
+
+    /// Whether the outputs still lack some effect of the batches that have ended.
+    pub fn is_behind(&self) -> bool {
+        self.probe.less_than(&self.time)
+    }
+
+    /// Hands over the rows that have reached the outputs: the output's number, the rows, and their changes.
+    pub fn drain(&mut self, mut receive: impl FnMut(usize, Table, &mut dyn Iterator<Item = Diff>)) {
+        for (output, Rows { table, changes }) in self.arrived.borrow_mut().drain(..) {
+            receive(output, table, &mut changes.into_iter().map(|(_, diff)| diff));
+        }
+    }
+}
+
+type Collection<'scope> = Stream<'scope, Time, Rows>;
+
+/// Changes each container in place. One that is left empty is dropped.
+fn map<'scope>(
+    input: Collection<'scope>,
+    name: &str,
+    mut logic: impl FnMut(&mut Rows) + 'static,
+) -> Collection<'scope> {
+    input.unary::<NoopBuilder<Rows>, _, _, _>(Pipeline, name, |_, _| {
+        move |input, output| {
+            input.for_each(|capability, rows| {
+                logic(rows);
+                output.session_with_builder(&capability).give_container(rows);
+            });
+        }
+    })
+}
+
+struct Renderer<'a, 'scope> {
+    scope: Scope<'scope, Time>,
+    plan: &'a Plan,
+    values: &'a Arc<Values>,
+    streams: Vec<Collection<'scope>>,
+    arrangements: HashMap<StepId, Arranged<'scope, TraceAgent<Trace>>>,
+}
+
+impl<'scope> Renderer<'_, 'scope> {
+    fn render(
+        &mut self,
+        step: &Step,
+        inputs: &mut [Handle<Time, CapacityContainerBuilder<Rows>>],
+    ) -> Collection<'scope> {
+        let stream = |step: &StepId| self.streams[*step].clone();
+        match step {
+            Step::Scan(scan) => inputs[*scan].to_stream(self.scope),
+            Step::Filter { input, tests } => {
+                let mut tests = Tests::new(tests, self.values);
+                map(stream(input), "Filter", move |rows| {
+                    for (row, change) in std::mem::take(rows).iter() {
+                        if tests.pass(|column| row[column]) {
+                            rows.push(row.iter().copied(), change);
+                        }
+                    }
+                })
+            }
+            Step::Index { input, columns, keys, positions } => {
+                distinct(stream(input), columns.clone(), *keys, *positions)
+            }
+            Step::Join { left, right, tests, output } => self.join([*left, *right], tests, output.clone()),
+            Step::Negate(input) => {
+                map(stream(input), "Negate", |rows| rows.changes.iter_mut().for_each(|it| it.1 = -it.1))
+            }
+            Step::Union(inputs) => self.scope.concatenate(inputs.iter().map(stream)),
+        }
+    }
+
+    fn join(&mut self, sides: [StepId; 2], tests: &[RowTest], output: Vec<Cell>) -> Collection<'scope> {
+        let [left, right] = sides.map(|side| {
+            let Step::Index { keys, .. } = self.plan.steps[side] else { unreachable!("joins read indexes") };
+            let arrange =
+                || arrange_core(self.streams[side].clone(), Pipeline, "Arrange", |_, _| RowBatcher::new(keys));
+            self.arrangements.entry(side).or_insert_with(arrange).clone()
+        });
+        let (mut tests, mut joined) = (Tests::new(tests, self.values), Vec::new());
+        join_traces::<_, _, _, _, RowsBuilder>(left, right, "Join", move |key, left, right, time, a, b, out| {
+            joined.clear();
+            joined.extend(key.iter().chain(left).chain(right).copied());
+            if tests.pass(|column| joined[column]) {
+                let word = |cell: &Cell| match *cell {
+                    Cell::Column(column) => joined[column],
+                    Cell::Null(class) => Word::null(class),
+                    Cell::Start => Word::START,
+                };
+                out.push(output.iter().map(word), (time, a * b));
+            }
+        })
+    }
+}
+
+struct Tests {
+    tests: Vec<RowTest>,
+    values: Arc<Values>,
+    scratch: Vec<u8>,
+}
+
+impl Tests {
+    fn new(tests: &[RowTest], values: &Arc<Values>) -> Self {
+        Self { tests: tests.to_vec(), values: Arc::clone(values), scratch: Vec::new() }
+    }
+
+    #[inline]
+    fn pass(&mut self, cell: impl Fn(usize) -> Word) -> bool {
+        self.tests.iter().all(|test| {
+            let (left, right) = (cell(test.left), cell(test.right));
+            match test.comparison {
+                Comparison::Equal => left == right,
+                Comparison::NotEqual => left != right,
+                order => order.accepts(self.values.compare(left, right, &mut self.scratch)),
+            }
+        })
+    }
+}

@@ -1,0 +1,101 @@
+//! Timely workers on threads, such that none can be left waiting for one that has gone.
+
+use std::panic::{self, AssertUnwindSafe};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Mutex, PoisonError};
+use std::thread::{self, Thread};
+
+use heptox_grammar::Diagnostic;
+use timely::communication::{Allocator, AllocatorBuilder};
+use timely::worker::Worker;
+use timely::{CommunicationConfig, WorkerConfig};
+
+/// What the workers of one run share.
+#[derive(Default)]
+pub struct Crew {
+    stopped: AtomicBool,
+    threads: Mutex<Vec<Thread>>,
+}
+
+impl Crew {
+    /// A worker that enlists later sees the flag before it first parks.
+    pub fn stop(&self) {
+        self.stopped.store(true, Ordering::SeqCst);
+        self.threads.lock().unwrap_or_else(PoisonError::into_inner).iter().for_each(Thread::unpark);
+    }
+
+    fn enlist(&self) {
+        self.threads.lock().unwrap_or_else(PoisonError::into_inner).push(thread::current());
+    }
+
+    pub fn is_stopped(&self) -> bool {
+        self.stopped.load(Ordering::SeqCst)
+    }
+
+    /// Does the worker's pending work, or parks it until there is some. Spinning would starve the other workers.
+    pub fn step(&self, worker: &mut Worker) {
+        worker.step_or_park(None);
+    }
+}
+
+/// Runs `job` on each of `count` workers, the first on this thread. A job must return once the crew is stopped.
+/// A panic in one stops the others, and then goes on in the caller.
+pub fn run_workers<T: Send>(count: usize, job: impl Fn(&mut Worker, &Crew) -> T + Sync) -> Result<Vec<T>, Diagnostic> {
+    let refused = |cause: String| Diagnostic::error(format!("cannot start {count} workers: {cause}")).hint("use fewer");
+    let config = if count == 1 { CommunicationConfig::Thread } else { CommunicationConfig::Process(count) };
+    let (mut builders, _) = config.try_build().map_err(refused)?;
+    let crew = Crew::default();
+    let work = |builder: AllocatorBuilder| {
+        crew.enlist();
+        let outcome = panic::catch_unwind(AssertUnwindSafe(|| {
+            let allocator = match builder {
+                AllocatorBuilder::Process(builder) => Allocator::Process(builder.build()),
+                _ => Allocator::Thread(Default::default()),
+            };
+            job(&mut Worker::new(WorkerConfig::default(), allocator, None), &crew)
+        }));
+        outcome.inspect_err(|_| crew.stop())
+    };
+    let first = builders.remove(0);
+    let outcomes = thread::scope(|scope| {
+        // A worker waits for all its peers as it starts, so none starts until every thread exists.
+        let mut threads = Vec::new();
+        for builder in builders {
+            let (go, wait) = std::sync::mpsc::channel::<()>();
+            let thread = thread::Builder::new().spawn_scoped(scope, move || wait.recv().ok().map(|()| work(builder)));
+            threads.push((go, thread.map_err(|error| refused(error.to_string()))?));
+        }
+        threads.iter().for_each(|(go, _)| _ = go.send(()));
+        let own = work(first);
+        let others = threads.into_iter().filter_map(|(_, thread)| thread.join().transpose()).map(Result::flatten);
+        Ok::<Vec<_>, Diagnostic>(std::iter::once(own).chain(others).collect())
+    })?;
+    Ok(outcomes.into_iter().map(|outcome| outcome.unwrap_or_else(|panic| panic::resume_unwind(panic))).collect())
+}
+
+#[cfg(test)]
+mod tests {
+    use timely::dataflow::operators::{Exchange, Input, Probe};
+
+    use super::*;
+
+    #[test]
+    fn a_panic_in_any_worker_ends_the_run() {
+        for faulty in 0..3 {
+            let outcome = panic::catch_unwind(|| {
+                run_workers(3, |worker, crew| {
+                    let (input, probe) = worker.dataflow::<u64, _, _>(|scope| {
+                        let (input, stream) = scope.new_input::<Vec<u64>>();
+                        (input, stream.exchange(|&number| number).probe().0)
+                    });
+                    assert_ne!(worker.index(), faulty, "the planted fault");
+                    drop(input);
+                    while !probe.done() && !crew.is_stopped() {
+                        crew.step(worker);
+                    }
+                })
+            });
+            assert!(outcome.is_err());
+        }
+    }
+}

@@ -1,0 +1,170 @@
+//! Runs a plan once over the sources, on all workers.
+
+use std::sync::{Arc, Mutex};
+
+use heptox_compiler::Body;
+use heptox_compiler::plan::{BodyAtom, Column, Plan, Spread, plan_projections};
+use heptox_grammar::Diagnostic;
+use timely::worker::Worker;
+
+use crate::dataflow::{Crew, Dataflow, Table, run_workers};
+use crate::scan::{Matcher, Padding, Program};
+use crate::values::Values;
+use crate::xml::{Piece, ReadError, Reader, Source, Splitter};
+use crate::{Progress, Settings};
+
+/// The sources, and how to read them.
+#[derive(Clone, Copy)]
+pub struct Input<'a> {
+    pub sources: &'a [Source],
+    pub settings: &'a Settings,
+    pub normalize: bool,
+}
+
+pub struct Evaluation {
+    pub plan: Plan,
+    pub values: Arc<Values>,
+    pub harvest: Harvest,
+    pub workers: usize,
+    pub stored_bytes: u64,
+}
+
+#[derive(Default)]
+pub struct Harvest {
+    /// The rows of each output, in no order and not distinct.
+    pub outputs: Vec<Vec<Table>>,
+    pub scanned_rows: usize,
+    pub padding: Padding,
+}
+
+/// Why a pass ended early.
+enum Stop {
+    Fault(ReadError),
+    /// These atoms matched an element that is too large to be one record.
+    Large(Vec<BodyAtom>),
+}
+
+impl From<ReadError> for Stop {
+    fn from(error: ReadError) -> Self {
+        Self::Fault(error)
+    }
+}
+
+impl Input<'_> {
+    /// Starts again with a new plan whenever a record proves large. Each such pass spreads at least one more atom.
+    pub fn evaluate(self, make_plan: impl Fn(&Spread) -> Plan) -> Result<Evaluation, Diagnostic> {
+        let (workers, mut spread) = (self.settings.workers_for(self.sources), Spread::new());
+        loop {
+            let (plan, values) = (make_plan(&spread), Arc::new(Values::default()));
+            let splitter = Splitter::new(self.sources, &self.settings.dtd_folders, self.settings.piece_size);
+            let program = Arc::new(Program::new(&plan, self.normalize));
+            let pass =
+                Pass { plan: &plan, program, values: &values, splitter: Mutex::new(splitter), settings: self.settings };
+            let mut total = Harvest { outputs: vec![Vec::new(); plan.outputs.len()], ..Harvest::default() };
+            let (mut faults, known) = (Vec::new(), spread.len());
+            for outcome in run_workers(workers, |worker, crew| pass.work(worker, crew).inspect_err(|_| crew.stop()))? {
+                match outcome {
+                    Ok(harvest) => total.merge(harvest),
+                    Err(Stop::Fault(fault)) => faults.push(fault),
+                    Err(Stop::Large(atoms)) => spread.extend(atoms),
+                }
+            }
+            // Pieces are handed out in order and always read to their end, so the first fault is among these.
+            if let Some(first) = faults.into_iter().min_by_key(|fault| (fault.document, fault.offset)) {
+                let source = &self.sources[first.document];
+                return Err(first.explain(source));
+            }
+            if spread.len() == known {
+                let stored_bytes = pass.splitter.lock().map_or(0, |splitter| splitter.stored_bytes());
+                drop(pass);
+                return Ok(Evaluation { plan, values, harvest: total, workers, stored_bytes });
+            }
+        }
+    }
+
+    /// For each body, the texts in the given columns of its rows, distinct and in order.
+    pub fn project(self, projections: &[(Body, Vec<Column>)]) -> Result<Vec<Vec<Vec<String>>>, Diagnostic> {
+        let Evaluation { plan, values, harvest, .. } = self.evaluate(|spread| plan_projections(projections, spread))?;
+        let lookup = values.lookup();
+        let texts = |(output, tables): (&heptox_compiler::plan::Output, Vec<Table>)| {
+            let rows = tables.iter().flat_map(Table::rows);
+            let words: hashbrown::HashSet<Vec<_>> =
+                rows.map(|row| output.columns.iter().map(|&at| row[at]).collect()).collect();
+            let mut texts: Vec<Vec<String>> =
+                words.iter().map(|row| row.iter().map(|&word| lookup.string(word)).collect()).collect();
+            texts.sort_unstable();
+            texts
+        };
+        Ok(plan.outputs.iter().zip(harvest.outputs).map(texts).collect())
+    }
+}
+
+impl Harvest {
+    fn merge(&mut self, other: Self) {
+        self.outputs.iter_mut().zip(other.outputs).for_each(|(all, own)| all.extend(own));
+        self.scanned_rows += other.scanned_rows;
+        self.padding.merge(other.padding);
+    }
+}
+
+struct Pass<'a> {
+    plan: &'a Plan,
+    program: Arc<Program>,
+    values: &'a Arc<Values>,
+    splitter: Mutex<Splitter<'a>>,
+    settings: &'a Settings,
+}
+
+impl Pass<'_> {
+    fn work(&self, worker: &mut Worker, crew: &Crew) -> Result<Harvest, Stop> {
+        let mut dataflow = Dataflow::new(worker, self.plan, self.values);
+        let mut matcher = Matcher::new(Arc::clone(&self.program), Arc::clone(self.values));
+        let mut harvest = Harvest { outputs: vec![Vec::new(); self.plan.outputs.len()], ..Harvest::default() };
+        let mut collect =
+            |dataflow: &mut Dataflow| dataflow.drain(|output, rows, _| harvest.outputs[output].push(rows));
+        let mut reader = Reader::default();
+        while let Some(piece) = self.next_piece(&mut reader, &mut matcher, crew)? {
+            reader.read(&piece, &mut matcher)?;
+            matcher.reset();
+            harvest.scanned_rows += matcher.rows().iter().map(Table::len).sum::<usize>();
+            dataflow.feed(matcher.rows(), 1);
+            worker.step();
+            collect(&mut dataflow);
+        }
+        self.settings.report(Progress::Joining);
+        dataflow.close();
+        while worker.has_dataflows() && !crew.is_stopped() {
+            crew.step(worker);
+            collect(&mut dataflow);
+        }
+        harvest.padding = matcher.take_padding();
+        Ok(harvest)
+    }
+
+    fn next_piece(&self, reader: &mut Reader, matcher: &mut Matcher, crew: &Crew) -> Result<Option<Piece>, Stop> {
+        let Some(mut splitter) = self.splitter.lock().ok().filter(|_| !crew.is_stopped()) else { return Ok(None) };
+        let piece = splitter.next(&mut |open_tags, reached| {
+            // A malformed tag is refused by whoever reads its piece.
+            let _ = reader.read(&open_tags, matcher);
+            let held = matcher.held().map(|(index, nodes)| {
+                (
+                    index,
+                    nodes.flat_map(|(scan, node)| &self.plan.scans[scan].origins[node]).copied().collect::<Vec<_>>(),
+                )
+            });
+            matcher.reset();
+            match held {
+                Some((index, atoms))
+                    if !atoms.is_empty()
+                        && reached - open_tags.context[index].offset > self.settings.largest_record() =>
+                {
+                    Err(Stop::Large(atoms))
+                }
+                _ => Ok(held.map(|(index, _)| index)),
+            }
+        });
+        self.settings.report(Progress::Reading(splitter.stored_bytes()));
+        // Stopped while the lock is held, so that no worker goes on to the next source.
+        piece.inspect_err(|_| crew.stop())
+    }
+}

@@ -1,0 +1,201 @@
+//! Head atoms, resolved against the columns of the rows that make them.
+
+use hashbrown::HashMap;
+use heptox_compiler::plan::{Column, Facet, Output, Plan, Template};
+use heptox_compiler::{HeadAtom, HeadName, Mapping, Operand, Term};
+use heptox_grammar::Span;
+use heptox_grammar::dtd::Slot;
+use heptox_grammar::names::{escape_attribute_name, escape_name, unescape_name};
+use heptox_grammar::rules::NodeKind;
+
+use crate::values::{Values, Word};
+
+pub type PartId = u32;
+
+pub struct Parts {
+    parts: Vec<Part>,
+    /// For each output, the part that makes the root.
+    pub roots: Vec<PartId>,
+    /// By element name, where the target DTD puts each child.
+    models: HashMap<Word, Model>,
+    /// For the root's start tag.
+    pub declarations: Vec<(String, String)>,
+}
+
+pub type Model = HashMap<Word, Slot>;
+
+/// One head atom in one template.
+pub struct Part {
+    pub span: Span,
+    pub kind: NodeKind,
+    pub class: u32,
+    pub rank: u32,
+    pub name: Cell,
+    /// The name as written, unless data gives it.
+    pub spelling: Option<String>,
+    pub function: Option<String>,
+    pub id: Vec<Cell>,
+    pub value: Option<Cell>,
+    /// The cells that tell apart the nodes of this class.
+    pub key: Vec<Cell>,
+    /// For each variable that orders its nodes, the position columns whose least is that variable's place.
+    pub order: Vec<Vec<usize>>,
+    /// In the order in which they are written, if `is_straight`.
+    pub children: Vec<PartId>,
+    /// One row's children can be written as they stand: none are glued, and their order is fixed.
+    pub is_straight: bool,
+}
+
+#[derive(Clone, Copy)]
+pub enum Cell {
+    Column(usize),
+    Constant(Word),
+}
+
+impl Cell {
+    #[inline]
+    pub fn of(self, row: &[Word]) -> Word {
+        match self {
+            Self::Column(column) => row[column],
+            Self::Constant(word) => word,
+        }
+    }
+}
+
+impl Part {
+    /// Whether this row makes a node: no null name or value, and not all of the id's variables null.
+    #[inline]
+    pub fn is_made_by(&self, row: &[Word]) -> bool {
+        let mut variables = self.id.iter().filter(|cell| matches!(cell, Cell::Column(_))).peekable();
+        let has_id = variables.peek().is_none() || variables.any(|cell| !cell.of(row).is_null());
+        has_id && !self.name.of(row).is_null() && self.value.is_none_or(|value| !value.of(row).is_null())
+    }
+
+    #[inline]
+    pub fn position(&self, variable: usize, row: &[Word]) -> Word {
+        self.order
+            .get(variable)
+            .and_then(|columns| columns.iter().map(|&column| row[column]).min())
+            .unwrap_or(Word::START)
+    }
+}
+
+impl std::ops::Index<PartId> for Parts {
+    type Output = Part;
+
+    #[inline]
+    fn index(&self, id: PartId) -> &Part {
+        &self.parts[id as usize]
+    }
+}
+
+/// The word of the value that would make this name, so that fixed names are glued with names from data.
+fn name_word(name: &str, kind: NodeKind, values: &Values) -> Word {
+    let value = unescape_name(name);
+    let escaped = if kind == NodeKind::Attribute { escape_attribute_name(&value) } else { escape_name(&value) };
+    // No value holds U+0001.
+    if escaped == name { values.intern(&value) } else { values.intern(&format!("\u{1}{name}")) }
+}
+
+impl Parts {
+    pub fn new(mapping: &Mapping, plan: &Plan, values: &Values) -> Self {
+        let element = |name| name_word(name, NodeKind::Element, values);
+        let contents = mapping.target.iter().flat_map(|schema| &schema.dtd.elements);
+        let models = contents.map(|(name, content)| {
+            (element(name), content.slots().into_iter().map(|(child, slot)| (element(child), slot)).collect::<Model>())
+        });
+        let models = models.filter(|(_, model)| !model.is_empty()).collect();
+        let mut parts =
+            Self { parts: Vec::new(), roots: Vec::new(), models, declarations: mapping.target_prefixes.clone() };
+        let heads = || mapping.rules.iter().flat_map(|rule| &rule.head);
+        let named_by_data = heads().filter(|atom| atom.fixed_name().is_none()).map(|atom| atom.class).collect();
+        for (template, output) in plan.templates.iter().zip(&plan.outputs) {
+            let root = Resolver { mapping, template, output, values, named_by_data: &named_by_data }.add(0, &mut parts);
+            parts.roots.push(root);
+        }
+        parts
+    }
+
+    pub fn model(&self, element: Word) -> Option<&Model> {
+        self.models.get(&element)
+    }
+
+    /// Attributes come first, and what the model does not name comes last.
+    #[inline]
+    pub fn slot(model: Option<&Model>, kind: NodeKind, name: Word) -> Slot {
+        match model.filter(|_| kind == NodeKind::Element).and_then(|model| model.get(&name)) {
+            Some(slot) => Slot { number: slot.number + 1, ..*slot },
+            None => Slot { number: if kind == NodeKind::Attribute { 0 } else { u32::MAX as usize }, turn: None },
+        }
+    }
+
+    fn straighten(&self, part: &mut Part) {
+        let model = part.spelling.as_ref().and_then(|_| self.model(part.name.of(&[])));
+        let slot = |child: &Part| child.spelling.as_ref().map(|_| Self::slot(model, child.kind, child.name.of(&[])));
+        let children = || part.children.iter().map(|&child| &self[child]);
+        let classes: hashbrown::HashSet<u32> = children().map(|child| child.class).collect();
+        part.is_straight = (part.spelling.is_some() || self.models.is_empty())
+            && classes.len() == part.children.len()
+            && children().all(|child| slot(child).is_some_and(|slot| slot.turn.is_none()));
+        part.children.sort_by_key(|&child| (slot(&self[child]).map(|slot| slot.number), self[child].rank));
+    }
+}
+
+struct Resolver<'a> {
+    mapping: &'a Mapping,
+    template: &'a Template,
+    output: &'a Output,
+    values: &'a Values,
+    /// The classes in which names must be compared.
+    named_by_data: &'a hashbrown::HashSet<usize>,
+}
+
+impl Resolver<'_> {
+    fn column(&self, column: Column) -> Option<usize> {
+        self.template.columns.iter().position(|&asked| asked == column).map(|at| self.output.columns[at])
+    }
+
+    fn cell(&self, operand: &Operand) -> Cell {
+        match &operand.term {
+            Term::Constant(constant) => Cell::Constant(self.values.intern(&constant.text)),
+            term => {
+                Cell::Column(Column::of(term).and_then(|it| self.column(it)).expect("the plan gives what heads read"))
+            }
+        }
+    }
+
+    fn order(&self, atom: &HeadAtom) -> Vec<Vec<usize>> {
+        let variables = atom.distinguishing().filter(|operand| atom.parent.is_some() && !operand.origins.is_empty());
+        let position = |&origin: &usize| self.column(Column::new(Facet::Position, origin));
+        variables.map(|operand| operand.origins.iter().filter_map(position).collect()).collect()
+    }
+
+    fn add(&self, index: usize, parts: &mut Parts) -> PartId {
+        let rule = &self.mapping.rules[self.template.rule];
+        let atom = &rule.head[index];
+        let name = match &atom.name {
+            HeadName::Fixed(name) => Cell::Constant(name_word(name, atom.kind, self.values)),
+            HeadName::Data(operand) => self.cell(operand),
+        };
+        let id: Vec<Cell> = atom.id.arguments.iter().map(|argument| self.cell(argument)).collect();
+        let children = rule.head_children(index).filter(|child| self.template.atoms.binary_search(child).is_ok());
+        let mut part = Part {
+            span: atom.span,
+            kind: atom.kind,
+            class: atom.class as u32,
+            rank: atom.rank as u32,
+            name,
+            spelling: atom.fixed_name().map(str::to_owned),
+            function: atom.id.function.clone(),
+            key: id.iter().copied().chain(self.named_by_data.contains(&atom.class).then_some(name)).collect(),
+            id,
+            value: atom.value.as_ref().map(|value| self.cell(value)),
+            order: self.order(atom),
+            children: children.map(|child| self.add(child, parts)).collect(),
+            is_straight: false,
+        };
+        parts.straighten(&mut part);
+        parts.parts.push(part);
+        parts.parts.len() as PartId - 1
+    }
+}

@@ -1,0 +1,224 @@
+//! The children of one node: which rows make the same child, and in what order the children stand.
+
+use std::cmp::Ordering;
+use std::collections::BTreeMap;
+use std::sync::{Mutex, PoisonError};
+
+use hashbrown::HashMap;
+use heptox_grammar::normalize_space;
+use heptox_grammar::rules::NodeKind;
+use rayon::slice::ParallelSliceMut;
+
+use super::parts::{Model, Part, PartId, Parts};
+use crate::values::{Lookup, Word};
+
+/// From this many items on, work is shared among threads.
+pub const MANY: usize = 1 << 13;
+
+/// One row's claim that a node exists.
+#[derive(Clone, Copy)]
+pub struct Item<'r> {
+    pub row: &'r [Word],
+    pub part: PartId,
+    class: u32,
+    /// The part's key if that is one word, or else its hash.
+    key: u64,
+    /// The place of the first variable that orders the node.
+    first: Word,
+}
+
+impl<'r> Item<'r> {
+    /// An item that is never compared with another.
+    #[inline]
+    pub fn alone(part: PartId, row: &'r [Word]) -> Self {
+        Self { row, part, class: 0, key: 0, first: Word::START }
+    }
+}
+
+/// What decides the order of most siblings.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Precedence {
+    slot: u32,
+    /// In a repeated sequence of the DTD, source order comes before the rank, and then the turn in the sequence.
+    round: Word,
+    turn: u32,
+    rank: u32,
+    first: Word,
+}
+
+#[derive(Clone, Copy)]
+pub struct Group {
+    precedence: Precedence,
+    pub start: usize,
+    pub end: usize,
+}
+
+pub struct Siblings<'r> {
+    items: Vec<Item<'r>>,
+    /// One for each node, in the output's order.
+    pub groups: Vec<Group>,
+}
+
+impl<'r> Siblings<'r> {
+    pub fn items(&self, group: &Group) -> &[Item<'r>] {
+        &self.items[group.start..group.end]
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum PaddedUse {
+    Id,
+    Name,
+}
+
+/// Padded values that did harm in a head: by the start and end of the atom and by use, the least example.
+pub type Padded = BTreeMap<(usize, usize, PaddedUse), (String, String)>;
+
+pub struct Gluer<'a> {
+    pub parts: &'a Parts,
+    pub lookup: &'a Lookup<'a>,
+    pub parallel: bool,
+    pub padded: Mutex<Padded>,
+}
+
+impl Gluer<'_> {
+    /// The nodes that the rows make directly below `parent`.
+    pub fn children<'r>(&self, parent: &[Item<'r>]) -> Siblings<'r> {
+        let first = &parent[0];
+        let model = self.parts.model(self.parts[first.part].name.of(first.row));
+        let claims =
+            parent.iter().flat_map(|item| self.parts[item.part].children.iter().map(|&child| (child, item.row)));
+        self.siblings(claims, parent.iter().map(|item| self.parts[item.part].children.len()).sum(), model)
+    }
+
+    pub fn siblings<'r>(
+        &self,
+        claims: impl Iterator<Item = (PartId, &'r [Word])>,
+        count: usize,
+        model: Option<&Model>,
+    ) -> Siblings<'r> {
+        let (mut items, mut any_padded) = (Vec::with_capacity(count), false);
+        claims.for_each(|(id, row)| {
+            let part = &self.parts[id];
+            if part.is_made_by(row) {
+                any_padded |= part.key.iter().any(|cell| cell.of(row).is_padded());
+                let key = match part.key[..] {
+                    [only] => only.of(row).0,
+                    _ => part.key.iter().fold(0, |hash, cell| Word::mix(hash, cell.of(row).0)),
+                };
+                items.push(Item { row, part: id, class: part.class, key, first: part.position(0, row) });
+            }
+        });
+        self.sort(&mut items, |item| (item.class, item.key));
+        let mut groups = self.group(&mut items, model);
+        if any_padded {
+            self.note_padding(&items, &groups);
+        }
+        self.sort(&mut groups, |group| group.precedence);
+        for tied in groups.chunk_by_mut(|a, b| a.precedence == b.precedence).filter(|tied| tied.len() > 1) {
+            self.break_ties(&items, tied);
+        }
+        Siblings { items, groups }
+    }
+
+    #[inline]
+    fn sort<T: Send, K: Ord>(&self, list: &mut [T], key: impl Fn(&T) -> K + Sync) {
+        if self.parallel && list.len() >= MANY {
+            list.par_sort_unstable_by_key(key)
+        } else {
+            list.sort_unstable_by_key(key)
+        }
+    }
+
+    pub fn key<'s>(&'s self, item: &'s Item) -> impl Iterator<Item = Word> {
+        self.parts[item.part].key.iter().map(|cell| cell.of(item.row))
+    }
+
+    fn group(&self, items: &mut [Item], model: Option<&Model>) -> Vec<Group> {
+        let (mut groups, mut start) = (Vec::with_capacity(items.len().min(16)), 0);
+        let mut add = |same: &[Item]| {
+            groups.push(Group { precedence: self.precedence(same, model), start, end: start + same.len() });
+            start += same.len();
+        };
+        for run in items.chunk_by_mut(|a, b| (a.class, a.key) == (b.class, b.key)) {
+            // Equal hashes prove nothing.
+            let is_same = |a: &Item, b: &Item| self.key(a).eq(self.key(b));
+            if self.parts[run[0].part].key.len() <= 1 || run[1..].iter().all(|item| is_same(item, &run[0])) {
+                add(run);
+            } else {
+                run.sort_unstable_by(|a, b| self.key(a).cmp(self.key(b)));
+                run.chunk_by(is_same).for_each(&mut add);
+            }
+        }
+        groups
+    }
+
+    /// A node stands where the first atom that makes it puts it.
+    #[inline]
+    fn precedence(&self, items: &[Item], model: Option<&Model>) -> Precedence {
+        let (rank, first) = items.iter().map(|item| (self.parts[item.part].rank, item.first)).min().unwrap_or_default();
+        let part = &self.parts[items[0].part];
+        Precedence::new(model, part.kind, part.name.of(items[0].row), rank, first)
+    }
+
+    fn break_ties(&self, items: &[Item], tied: &mut [Group]) {
+        let later_positions = |group: &Group| -> Vec<Word> {
+            let members = items[group.start..group.end].iter().map(|item| (&self.parts[item.part], item.row));
+            let leading = members.filter(|(part, _)| part.rank == group.precedence.rank);
+            let variables = leading.clone().next().map_or(0, |(part, _)| part.order.len());
+            (1..variables).filter_map(|at| leading.clone().map(|(part, row)| part.position(at, row)).min()).collect()
+        };
+        let mut keyed: Vec<(Vec<Word>, Group)> = tied.iter().map(|group| (later_positions(group), *group)).collect();
+        keyed.sort_unstable_by(|(a, one), (b, other)| {
+            a.cmp(b).then_with(|| self.compare_keys(self.key(&items[one.start]), self.key(&items[other.start])))
+        });
+        tied.iter_mut().zip(keyed).for_each(|(slot, (_, group))| *slot = group);
+    }
+
+    /// The last resort, for different nodes with the very same places in the source.
+    pub fn compare_keys(&self, one: impl Iterator<Item = Word>, other: impl Iterator<Item = Word>) -> Ordering {
+        one.zip(other).map(|(a, b)| self.lookup.compare(a, b)).find(|order| order.is_ne()).unwrap_or(Ordering::Equal)
+    }
+
+    /// Notes padded names, and siblings that only padding keeps apart. The groups are still in order of class.
+    fn note_padding(&self, items: &[Item], groups: &[Group]) {
+        for item in groups.iter().map(|group| &items[group.start]) {
+            let part = &self.parts[item.part];
+            if part.spelling.is_none() && part.name.of(item.row).is_padded() {
+                self.note(part, PaddedUse::Name, (self.lookup.string(part.name.of(item.row)), String::new()));
+            }
+        }
+        for class in
+            groups.chunk_by(|a, b| items[a.start].class == items[b.start].class).filter(|class| class.len() > 1)
+        {
+            let mut seen = HashMap::new();
+            for item in class.iter().map(|group| &items[group.start]) {
+                let normalized = |word: Word| match word.is_node() || word.is_null() {
+                    true => Err(word),
+                    false => Ok(normalize_space(self.lookup.text(word).as_str())),
+                };
+                let twin = seen.insert(self.key(item).map(normalized).collect::<Vec<_>>(), item);
+                if let Some((a, b)) = twin.and_then(|twin| self.key(item).zip(self.key(twin)).find(|(a, b)| a != b)) {
+                    let mut pair = [a, b].map(|word| self.lookup.string(word));
+                    pair.sort();
+                    self.note(&self.parts[item.part], PaddedUse::Id, pair.into());
+                }
+            }
+        }
+    }
+
+    fn note(&self, part: &Part, usage: PaddedUse, example: (String, String)) {
+        let mut padded = self.padded.lock().unwrap_or_else(PoisonError::into_inner);
+        let known = padded.entry((part.span.start, part.span.end, usage)).or_insert_with(|| example.clone());
+        *known = example.min(known.clone());
+    }
+}
+
+impl Precedence {
+    #[inline]
+    pub fn new(model: Option<&Model>, kind: NodeKind, name: Word, rank: u32, first: Word) -> Self {
+        let slot = Parts::slot(model, kind, name);
+        let (round, turn) = slot.turn.map_or((Word::START, 0), |turn| (first, turn as u32));
+        Self { slot: slot.number as u32, round, turn, rank, first }
+    }
+}

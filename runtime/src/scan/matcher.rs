@@ -1,0 +1,447 @@
+//! The state of matching, as elements start and end.
+
+use std::borrow::Cow;
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+
+use heptox_compiler::Null;
+use heptox_compiler::plan::{Facet, Role};
+use heptox_grammar::names::unescape_name;
+use heptox_grammar::normalize_space;
+
+use super::combine::{Share, combine, thin_out};
+use super::program::{Node, Program};
+use crate::dataflow::Table;
+use crate::values::{Interner, Values, Word, is_padded};
+use crate::xml::{Handler, Name, StartTag};
+
+/// What padded values did, by scan and node.
+#[derive(Default)]
+pub struct Padding {
+    /// Where one was read.
+    pub read: BTreeSet<(usize, usize)>,
+    /// The least one that changed the outcome of a test.
+    pub spoiled_tests: BTreeMap<(usize, usize), String>,
+}
+
+impl Padding {
+    fn note_spoiled(&mut self, origin: (usize, usize), value: &str) {
+        let known = self.spoiled_tests.entry(origin).or_insert_with(|| value.to_owned());
+        if value < known.as_str() {
+            value.clone_into(known);
+        }
+    }
+
+    pub fn merge(&mut self, other: Self) {
+        self.read.extend(other.read);
+        other.spoiled_tests.iter().for_each(|(&origin, value)| self.note_spoiled(origin, value));
+    }
+}
+
+/// What is known of a matched node at its start.
+#[derive(Clone, Copy)]
+struct Found {
+    id: Word,
+    position: Word,
+    tag: Word,
+    namespace: Word,
+}
+
+/// An open element that matches a pattern node.
+struct Instance {
+    node: usize,
+    found: Found,
+    /// The node's state before this instance.
+    outer: State,
+    /// Where the lengths of its fields' lists were noted.
+    marks: usize,
+}
+
+#[derive(Clone, Copy, Default)]
+struct State {
+    /// Of the innermost open instance, or 0.
+    depth: usize,
+    /// For a context, the first of that instance's rows.
+    first_row: usize,
+}
+
+struct Level {
+    instances: usize,
+    text: usize,
+}
+
+pub struct Matcher {
+    program: Arc<Program>,
+    state: Matching,
+}
+
+struct Matching {
+    interner: Interner,
+    states: Vec<State>,
+    lists: Vec<Table>,
+    levels: Vec<Level>,
+    instances: Vec<Instance>,
+    marks: Vec<usize>,
+    text: String,
+    /// How many open instances read a value, and how many look for descendants.
+    text_readers: usize,
+    searchers: usize,
+    root_namespace: String,
+    own: Vec<Word>,
+    shares: Vec<Share>,
+    /// The fields that got a row of nulls for the match at hand.
+    nulled: Vec<usize>,
+    combined: Table,
+    /// The depth and pattern nodes of the outermost resumed element that is a record.
+    held: Option<(usize, Vec<usize>)>,
+    rows: Vec<Table>,
+    padding: Padding,
+}
+
+impl Matcher {
+    pub fn new(program: Arc<Program>, values: Arc<Values>) -> Self {
+        let width = |node: &Node| match node.pattern.role {
+            Role::Context => {
+                let lineage =
+                    std::iter::successors(Some(node), |node| node.parent.map(|parent| &program.nodes[parent]));
+                lineage.map(|node| node.positions.len()).sum()
+            }
+            _ => node.positions.len(),
+        };
+        let state = Matching {
+            interner: Interner::new(values),
+            states: vec![State::default(); program.nodes.len()],
+            lists: program.nodes.iter().map(|node| Table::new(width(node))).collect(),
+            levels: Vec::new(),
+            instances: Vec::new(),
+            marks: Vec::new(),
+            text: String::new(),
+            text_readers: 0,
+            searchers: 0,
+            root_namespace: String::new(),
+            own: Vec::new(),
+            shares: Vec::new(),
+            nulled: Vec::new(),
+            combined: Table::new(0),
+            held: None,
+            rows: program.widths.iter().map(|&width| Table::new(width)).collect(),
+            padding: Padding::default(),
+        };
+        Self { program, state }
+    }
+
+    /// Leaves all open elements, which are only ever contexts between records.
+    pub fn reset(&mut self) {
+        while !self.state.levels.is_empty() {
+            self.end();
+        }
+        self.state.held = None;
+    }
+
+    /// The index of the first resumed element that is a record, and the scan nodes that would match its children.
+    /// Such an element can only be matched from its start.
+    pub fn held(&self) -> Option<(usize, impl Iterator<Item = (usize, usize)>)> {
+        let (depth, nodes) = self.state.held.as_ref()?;
+        let nodes = nodes.iter().map(|&node| &self.program.nodes[node]);
+        Some((depth - 1, nodes.filter(|node| node.fields.len() > node.attributes.len()).map(|node| node.origin)))
+    }
+
+    /// The rows that each scan has emitted. The caller empties them.
+    pub fn rows(&mut self) -> &mut [Table] {
+        &mut self.state.rows
+    }
+
+    pub fn take_padding(&mut self) -> Padding {
+        std::mem::take(&mut self.state.padding)
+    }
+}
+
+impl Handler for Matcher {
+    fn resume(&mut self, tag: &StartTag) {
+        self.state.start(&self.program, tag, true);
+    }
+
+    #[inline]
+    fn start(&mut self, tag: &StartTag) {
+        self.state.start(&self.program, tag, false);
+    }
+
+    #[inline]
+    fn text(&mut self, text: &str) {
+        if self.state.text_readers > 0 {
+            self.state.text.push_str(text);
+        }
+    }
+
+    #[inline]
+    fn end(&mut self) {
+        if let Some(level) = self.state.levels.pop()
+            && level.instances < self.state.instances.len()
+        {
+            self.state.end(&self.program, &level);
+        }
+    }
+}
+
+/// A node's value, interned when first needed.
+struct Value<'a> {
+    text: Cow<'a, str>,
+    word: Option<Word>,
+}
+
+impl<'a> Value<'a> {
+    fn new(text: &'a str, program: &Program) -> Self {
+        Self { text: if program.normalize { normalize_space(text).into() } else { text.into() }, word: None }
+    }
+
+    fn none() -> Self {
+        Self { text: "".into(), word: None }
+    }
+}
+
+impl Matching {
+    #[inline]
+    fn start(&mut self, program: &Program, tag: &StartTag, resumed: bool) {
+        let parent_matched = self.levels.last().is_none_or(|parent| parent.instances < self.instances.len());
+        self.levels.push(Level { instances: self.instances.len(), text: self.text.len() });
+        if parent_matched || self.searchers > 0 || program.searches_everywhere {
+            self.match_element(program, tag, resumed);
+        }
+    }
+
+    fn match_element(&mut self, program: &Program, tag: &StartTag, resumed: bool) {
+        let depth = self.levels.len();
+        if depth == 1 {
+            let default = tag.declarations.iter().find(|(prefix, _)| prefix.is_empty());
+            default.map_or("", |(_, uri)| uri).clone_into(&mut self.root_namespace);
+        }
+        for &index in program.candidates(tag.name.local) {
+            let node = &program.nodes[index];
+            let parent_depth = node.parent.map_or(0, |parent| self.states[parent].depth);
+            let is_reached = match node.parent {
+                _ if !node.pattern.descendant => {
+                    parent_depth + 1 == depth && (node.parent.is_none() || parent_depth > 0)
+                }
+                Some(_) => parent_depth > 0,
+                None => true,
+            };
+            if is_reached && let Some(found) = self.find(node, tag.name, tag.id, tag.position) {
+                self.open(program, index, found, tag, resumed);
+            }
+        }
+        if !resumed && !tag.attributes.is_empty() {
+            for &index in &program.descendant_attributes {
+                if program.nodes[index].parent.is_none_or(|parent| self.states[parent].depth > 0) {
+                    self.match_attributes(program, index, tag);
+                }
+            }
+        }
+    }
+
+    #[inline]
+    fn find(&mut self, node: &Node, name: Name, id: u64, position: u64) -> Option<Found> {
+        if !node.accepts_namespace(name, &self.root_namespace) {
+            return None;
+        }
+        let mut found = Found { id: Word(id), position: Word(position), tag: Word::START, namespace: Word::START };
+        if node.reads_tag {
+            let tag = unescape_name(name.local);
+            node.tag_tests.iter().all(|test| test.passes(&tag)).then_some(())?;
+            found.tag = self.interner.intern(&tag);
+            if node.pattern.facets.contains(&Facet::Namespace) {
+                found.namespace = self.interner.intern(name.namespace);
+            }
+        }
+        Some(found)
+    }
+
+    #[inline]
+    fn open(&mut self, program: &Program, index: usize, found: Found, tag: &StartTag, resumed: bool) {
+        let (node, depth) = (&program.nodes[index], self.levels.len());
+        if resumed && node.pattern.role != Role::Context {
+            if node.waits {
+                let (held_depth, nodes) = self.held.get_or_insert((depth, Vec::new()));
+                nodes.extend((*held_depth == depth).then_some(index));
+            }
+            return;
+        }
+        let marks = self.marks.len();
+        self.marks.extend(node.fields.iter().map(|&field| self.lists[field].len()));
+        for &attribute in node.attributes.iter().filter(|&&at| program.nodes[at].pattern.role == Role::Field) {
+            self.match_attributes(program, attribute, tag);
+        }
+        let outer = self.states[index];
+        let first_row = self.lists[index].len();
+        if !node.waits || node.pattern.role == Role::Context {
+            let matches = self.finish(program, index, found, marks, &mut Value::none());
+            if !matches || !node.waits {
+                return;
+            }
+        }
+        self.states[index] = State { depth, first_row };
+        self.text_readers += usize::from(node.reads_value);
+        self.searchers += usize::from(node.has_descendant_child);
+        self.instances.push(Instance { node: index, found, outer, marks });
+        if !resumed {
+            for &attribute in node.attributes.iter().filter(|&&at| program.nodes[at].pattern.role == Role::Record) {
+                self.match_attributes(program, attribute, tag);
+            }
+        }
+    }
+
+    fn match_attributes(&mut self, program: &Program, index: usize, tag: &StartTag) {
+        let node = &program.nodes[index];
+        for (number, attribute) in (1..).zip(tag.attributes.iter()) {
+            if node.pattern.name.as_ref().is_none_or(|name| name.local == attribute.name.local)
+                && let Some(found) = self.find(node, attribute.name, tag.id + number, tag.position + number)
+            {
+                self.finish(program, index, found, self.marks.len(), &mut Value::new(attribute.value, program));
+            }
+        }
+    }
+
+    /// Instances end in the reverse of their order, so a parent ends before a child on the same element adds rows.
+    fn end(&mut self, program: &Program, level: &Level) {
+        let text = std::mem::take(&mut self.text);
+        let reads_value = self.instances[level.instances..].iter().any(|open| program.nodes[open.node].reads_value);
+        let mut value = if reads_value { Value::new(&text[level.text..], program) } else { Value::none() };
+        while self.instances.len() > level.instances
+            && let Some(Instance { node: index, found, outer, marks }) = self.instances.pop()
+        {
+            let node = &program.nodes[index];
+            let ended = std::mem::replace(&mut self.states[index], outer);
+            self.text_readers -= usize::from(node.reads_value);
+            self.searchers -= usize::from(node.has_descendant_child);
+            if node.pattern.role == Role::Context {
+                self.lists[index].truncate(ended.first_row);
+            } else {
+                self.finish(program, index, found, marks, &mut value);
+            }
+        }
+        self.text = text;
+        if self.text_readers == 0 {
+            self.text.clear();
+        }
+    }
+
+    /// Makes the rows of one match of a node, if its tests and fields allow, and uses up its fields' rows.
+    #[inline]
+    fn finish(&mut self, program: &Program, index: usize, found: Found, marks: usize, value: &mut Value) -> bool {
+        let node = &program.nodes[index];
+        let matches = (node.value_tests.is_empty() || self.passes_tests(node, &value.text))
+            && self.gather_shares(program, node, found, marks);
+        if matches {
+            self.fill_own(node, found, value);
+            self.add_rows(program, index);
+        }
+        let is_nested = self.states[index].depth > 0;
+        for (&field, &mark) in node.fields.iter().zip(&self.marks[marks..]) {
+            // A descendant of this element is a descendant of the matches around it too.
+            if !(is_nested && program.nodes[field].pattern.descendant) || self.nulled.contains(&field) {
+                self.lists[field].truncate(mark);
+            }
+        }
+        self.marks.truncate(marks);
+        self.nulled.clear();
+        matches
+    }
+
+    fn passes_tests(&mut self, node: &Node, text: &str) -> bool {
+        let passes = |text: &str| node.value_tests.iter().all(|test| test.passes(text));
+        let outcome = passes(text);
+        if is_padded(text) && passes(&normalize_space(text)) != outcome {
+            self.padding.note_spoiled(node.origin, text);
+        }
+        outcome
+    }
+
+    /// Returns whether every required field has a match. An optional one without a match gets a row of nulls.
+    #[inline]
+    fn gather_shares(&mut self, program: &Program, node: &Node, found: Found, marks: usize) -> bool {
+        self.shares.clear();
+        for (&field, &start) in node.fields.iter().zip(&self.marks[marks..]) {
+            let (pattern, list) = (&program.nodes[field].pattern, &self.lists[field]);
+            let count = list.len() - start;
+            if count == 0 && pattern.optional.is_none() {
+                return false;
+            }
+            if list.width() > 0 {
+                self.shares.push(Share { field, start, count, zipped: pattern.zipped });
+            }
+        }
+        for index in 0..self.shares.len() {
+            if self.shares[index].count == 0 {
+                self.add_nulls(program, index, found);
+            }
+        }
+        true
+    }
+
+    fn add_nulls(&mut self, program: &Program, share: usize, parent: Found) {
+        let field = self.shares[share].field;
+        let node = &program.nodes[field];
+        let null = node.pattern.optional.map_or(Word::START, |null| self.null(null, parent));
+        let cells = node.positions.iter().map(|&is_position| if is_position { parent.position } else { null });
+        self.lists[field].push_with(|row| row.extend(cells));
+        self.shares[share].count = 1;
+        self.nulled.push(field);
+    }
+
+    fn null(&mut self, null: Null, parent: Found) -> Word {
+        if null.marked { self.interner.marked_null(null.class, parent.id) } else { Word::null(null.class) }
+    }
+
+    #[inline]
+    fn fill_own(&mut self, node: &Node, found: Found, value: &mut Value) {
+        self.own.clear();
+        for &facet in &node.pattern.facets {
+            let word = match facet {
+                Facet::Value => *value.word.get_or_insert_with(|| self.interner.intern(&value.text)),
+                Facet::Tag => found.tag,
+                Facet::Namespace => found.namespace,
+                Facet::Node => found.id,
+                Facet::Null(null) => self.null(null, found),
+                Facet::Position => found.position,
+            };
+            if word.is_padded() {
+                self.padding.read.insert(node.origin);
+            }
+            self.own.push(word);
+        }
+    }
+
+    #[inline]
+    fn add_rows(&mut self, program: &Program, index: usize) {
+        let node = &program.nodes[index];
+        if node.pattern.role == Role::Field && self.shares.is_empty() {
+            return self.lists[index].push(&self.own);
+        }
+        thin_out(&mut self.shares, &program.nodes, &mut self.lists);
+        let (earlier, later) = self.lists.split_at_mut(index + 1);
+        self.shares.iter_mut().for_each(|share| share.field -= index + 1);
+        if node.pattern.role == Role::Field {
+            return combine(&self.own, &self.shares, later, &mut earlier[index]);
+        }
+        self.combined.reset(node.positions.len());
+        combine(&self.own, &self.shares, later, &mut self.combined);
+        let (above, own_list) = earlier.split_at_mut(index);
+        let out = if node.pattern.role == Role::Record { &mut self.rows[node.origin.0] } else { &mut own_list[0] };
+        // Nested matches of a context would hand the same rows to a descendant again and again.
+        let may_repeat = node.pattern.role == Role::Context && node.has_descendant_child && !out.is_empty();
+        let may_repeat = may_repeat && !node.pattern.facets.iter().any(|&f| f == Facet::Node || f == Facet::Position);
+        let mut add = |context: &[Word]| {
+            for row in self.combined.rows() {
+                if !(may_repeat && out.rows().any(|known| known.split_at(context.len()) == (context, row))) {
+                    out.push_with(|joined| joined.extend(context.iter().chain(row)));
+                }
+            }
+        };
+        match node.parent {
+            Some(parent) => {
+                let first = if node.pattern.descendant { 0 } else { self.states[parent].first_row };
+                (first..above[parent].len()).for_each(|row| add(above[parent].row(row)));
+            }
+            None => add(&[]),
+        }
+    }
+}

@@ -1,0 +1,12 @@
+//! Matches all of a plan's scans against a stream of elements, in one pass and without building a tree.
+//!
+//! Each pattern node keeps a list of rows. A field's rows are made when its element ends, from the rows that its
+//! children gained meanwhile, and pass upwards until a record emits them. A context's rows are made when its
+//! element starts, and pass downwards.
+
+mod combine;
+mod matcher;
+mod program;
+
+pub use matcher::{Matcher, Padding};
+pub use program::Program;

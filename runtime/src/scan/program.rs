@@ -1,0 +1,144 @@
+//! The scans of a plan, flattened and indexed by name.
+
+use hashbrown::HashMap;
+use heptox_compiler::plan::{Facet, NodeTest, Plan, Role, ScanNode};
+use heptox_compiler::{Name, Namespace};
+use heptox_grammar::parse_number;
+use heptox_grammar::rules::NodeKind;
+
+use crate::xml;
+
+pub struct Program {
+    pub(super) nodes: Vec<Node>,
+    /// The element nodes that a local name may match. Children come before their parents, so that an element is
+    /// never taken for its own child.
+    by_name: HashMap<String, Vec<usize>>,
+    any_name: Vec<usize>,
+    pub(super) descendant_attributes: Vec<usize>,
+    /// Some scan begins with `//`.
+    pub(super) searches_everywhere: bool,
+    pub(super) normalize: bool,
+    /// The width of each scan's rows.
+    pub(super) widths: Vec<usize>,
+}
+
+pub(super) struct Node {
+    pub pattern: ScanNode,
+    /// The scan, and the node's number in it.
+    pub origin: (usize, usize),
+    pub parent: Option<usize>,
+    /// The children whose rows become part of this node's.
+    pub fields: Vec<usize>,
+    /// The fields that the start tag decides.
+    pub attributes: Vec<usize>,
+    pub tag_tests: Vec<Test>,
+    pub value_tests: Vec<Test>,
+    /// For each column of the rows that it and its fields make, whether it is a position.
+    pub positions: Vec<bool>,
+    pub reads_tag: bool,
+    pub reads_value: bool,
+    pub has_descendant_child: bool,
+    /// It must see the end of its element.
+    pub waits: bool,
+}
+
+pub(super) struct Test {
+    test: NodeTest,
+    number: Option<f64>,
+}
+
+impl Test {
+    pub fn passes(&self, text: &str) -> bool {
+        let ordering = match self.number {
+            Some(number) => parse_number(text).and_then(|value| value.partial_cmp(&number)),
+            None => Some(text.cmp(&self.test.constant.text)),
+        };
+        ordering.is_some_and(|ordering| self.test.comparison.accepts(ordering))
+    }
+}
+
+impl Node {
+    fn new(pattern: &ScanNode, origin: (usize, usize), base: usize) -> Self {
+        let tests = |facet| -> Vec<Test> {
+            let number = |test: &NodeTest| parse_number(&test.constant.text).filter(|_| test.constant.numeric);
+            let own = pattern.tests.iter().filter(|test| test.facet == facet);
+            own.map(|test| Test { test: test.clone(), number: number(test) }).collect()
+        };
+        let (tag_tests, value_tests) = (tests(Facet::Tag), tests(Facet::Value));
+        let reads_value = pattern.facets.contains(&Facet::Value) || !value_tests.is_empty();
+        Self {
+            pattern: pattern.clone(),
+            origin,
+            parent: pattern.parent.map(|parent| base + parent),
+            fields: Vec::new(),
+            attributes: Vec::new(),
+            positions: pattern.facets.iter().map(|&facet| facet == Facet::Position).collect(),
+            reads_tag: pattern.facets.iter().any(|&f| f == Facet::Tag || f == Facet::Namespace)
+                || !tag_tests.is_empty(),
+            reads_value,
+            has_descendant_child: false,
+            waits: reads_value || pattern.role == Role::Context,
+            tag_tests,
+            value_tests,
+        }
+    }
+
+    /// `root_namespace` is the default namespace on the document's root.
+    #[inline]
+    pub fn accepts_namespace(&self, name: xml::Name, root_namespace: &str) -> bool {
+        let wanted = match &self.pattern.name {
+            Some(Name { namespace: Namespace::Uri(uri), .. }) => uri,
+            Some(Name { namespace: Namespace::OfRoot, .. }) => root_namespace,
+            None => return true,
+        };
+        wanted.len() == name.namespace.len() && (wanted.is_empty() || wanted == name.namespace)
+    }
+}
+
+impl Program {
+    pub fn new(plan: &Plan, normalize: bool) -> Self {
+        let mut nodes = Vec::new();
+        for (scan, patterns) in plan.scans.iter().map(|scan| &scan.nodes).enumerate() {
+            let base = nodes.len();
+            nodes.extend(patterns.iter().enumerate().map(|(index, pattern)| Node::new(pattern, (scan, index), base)));
+        }
+        for index in (0..nodes.len()).rev() {
+            let (earlier, [node, ..]) = nodes.split_at_mut(index) else { continue };
+            let Some(parent) = node.parent.map(|parent| &mut earlier[parent]) else { continue };
+            let in_start_tag = node.pattern.kind == NodeKind::Attribute && !node.pattern.descendant;
+            parent.has_descendant_child |= node.pattern.descendant;
+            parent.waits |= !in_start_tag;
+            if in_start_tag {
+                parent.attributes.insert(0, index);
+            }
+            if node.pattern.role == Role::Field {
+                let own = parent.pattern.facets.len();
+                parent.fields.insert(0, index);
+                parent.positions.splice(own..own, node.positions.iter().copied());
+            }
+        }
+        let of_kind = |kind| nodes.iter().enumerate().rev().filter(move |(_, node)| node.pattern.kind == kind);
+        let (mut by_name, mut any_name) = (HashMap::<String, Vec<usize>>::new(), Vec::new());
+        for (index, node) in of_kind(NodeKind::Element) {
+            match &node.pattern.name {
+                Some(name) => by_name.entry_ref(&name.local).or_insert_with(|| any_name.clone()).push(index),
+                None => by_name.values_mut().chain([&mut any_name]).for_each(|candidates| candidates.push(index)),
+            }
+        }
+        let attributes = of_kind(NodeKind::Attribute).filter(|(_, node)| node.pattern.descendant);
+        Self {
+            descendant_attributes: attributes.map(|(index, _)| index).collect(),
+            searches_everywhere: nodes.iter().any(|node| node.parent.is_none() && node.pattern.descendant),
+            widths: plan.scans.iter().map(|scan| scan.nodes.iter().map(|node| node.facets.len()).sum()).collect(),
+            nodes,
+            by_name,
+            any_name,
+            normalize,
+        }
+    }
+
+    #[inline]
+    pub(super) fn candidates(&self, local: &str) -> &[usize] {
+        self.by_name.get(local).unwrap_or(&self.any_name)
+    }
+}

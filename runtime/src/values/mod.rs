@@ -1,0 +1,7 @@
+//! Every cell of a row is one machine word: a short text, an interned text, a node, a place or a null.
+
+mod table;
+mod word;
+
+pub use table::{Interner, Lookup, Values};
+pub use word::{Word, is_padded};

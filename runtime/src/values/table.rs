@@ -1,0 +1,213 @@
+//! The table of interned texts, shared by all workers.
+
+use std::cmp::Ordering;
+use std::hash::BuildHasher;
+use std::sync::{Arc, PoisonError, RwLock, RwLockReadGuard};
+
+use foldhash::fast::FixedState;
+use hashbrown::HashTable;
+use hashbrown::hash_table::Entry;
+
+use super::word::{NULL_MARK, Word};
+
+const SHARDS: usize = 16;
+
+#[derive(Default)]
+pub struct Values {
+    shards: [RwLock<Shard>; SHARDS],
+}
+
+/// Aligned so that workers in different shards do not share a cache line.
+#[derive(Default)]
+#[repr(align(128))]
+struct Shard {
+    /// The hash and slot of each text.
+    index: HashTable<(u32, u32)>,
+    slots: Vec<Slot>,
+    texts: String,
+}
+
+struct Slot {
+    start: usize,
+    end: usize,
+}
+
+fn hash(text: &str) -> u32 {
+    FixedState::default().hash_one(text) as u32
+}
+
+/// The table wants its bits at both ends of a word, and none of those that chose the shard.
+fn spread(hash: u32) -> u64 {
+    Word::mix(0, u64::from(hash))
+}
+
+impl Shard {
+    fn text(&self, slot: u32) -> &str {
+        self.slots.get(slot as usize).map_or("", |slot| &self.texts[slot.start..slot.end])
+    }
+
+    fn intern(&mut self, text: &str, hash: u32) -> u32 {
+        let Self { index, slots, texts } = self;
+        let is_same = |&(other, slot): &(u32, u32)| {
+            other == hash && texts[slots[slot as usize].start..slots[slot as usize].end] == *text
+        };
+        match index.entry(spread(hash), is_same, |&(hash, _)| spread(hash)) {
+            Entry::Occupied(entry) => entry.get().1,
+            Entry::Vacant(entry) => {
+                let slot = u32::try_from(slots.len()).expect("memory ends before a shard has 2^32 texts");
+                slots.push(Slot { start: texts.len(), end: texts.len() + text.len() });
+                texts.push_str(text);
+                entry.insert((hash, slot));
+                slot
+            }
+        }
+    }
+}
+
+impl Values {
+    pub fn intern(&self, text: &str) -> Word {
+        Word::inline(text).unwrap_or_else(|| self.store(text, hash(text)))
+    }
+
+    fn store(&self, text: &str, hash: u32) -> Word {
+        let slot =
+            self.shards[hash as usize % SHARDS].write().unwrap_or_else(PoisonError::into_inner).intern(text, hash);
+        Word::interned(text, hash, slot)
+    }
+
+    fn shard(&self, hash: u32) -> RwLockReadGuard<'_, Shard> {
+        self.shards[hash as usize % SHARDS].read().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn with_text<T>(&self, word: Word, read: impl FnOnce(Text) -> T) -> T {
+        match word.table_place() {
+            Some((hash, slot)) => read(Text::Stored(self.shard(hash).text(slot))),
+            None => read(Text::Inline(word.inline_bytes())),
+        }
+    }
+
+    /// Compares two texts while other workers intern. It copies one, so as never to hold two locks.
+    pub fn compare(&self, left: Word, right: Word, scratch: &mut Vec<u8>) -> Ordering {
+        scratch.clear();
+        self.with_text(left, |text| scratch.extend_from_slice(text.as_bytes()));
+        self.with_text(right, |text| scratch.as_slice().cmp(text.as_bytes()))
+    }
+
+    /// Reads texts without further locking. Nothing can be interned until it is dropped.
+    pub fn lookup(&self) -> Lookup<'_> {
+        Lookup { shards: std::array::from_fn(|shard| self.shard(shard as u32)) }
+    }
+}
+
+pub struct Lookup<'a> {
+    shards: [RwLockReadGuard<'a, Shard>; SHARDS],
+}
+
+impl Lookup<'_> {
+    #[inline]
+    pub fn text(&self, word: Word) -> Text<'_> {
+        match word.table_place() {
+            Some((hash, slot)) => Text::Stored(self.shards[hash as usize % SHARDS].text(slot)),
+            None => Text::Inline(word.inline_bytes()),
+        }
+    }
+
+    pub fn string(&self, word: Word) -> String {
+        self.text(word).as_str().to_owned()
+    }
+
+    /// An order that does not depend on when a text was interned: nodes, then nulls, then texts.
+    pub fn compare(&self, left: Word, right: Word) -> Ordering {
+        let kind = |word: Word| (!word.is_node(), !word.is_null());
+        kind(left).cmp(&kind(right)).then_with(|| self.text(left).as_bytes().cmp(self.text(right).as_bytes()))
+    }
+}
+
+pub enum Text<'a> {
+    Inline(([u8; 8], usize)),
+    Stored(&'a str),
+}
+
+impl Text<'_> {
+    #[inline]
+    pub fn as_bytes(&self) -> &[u8] {
+        match self {
+            Self::Inline((bytes, length)) => &bytes[..*length],
+            Self::Stored(text) => text.as_bytes(),
+        }
+    }
+
+    pub fn as_str(&self) -> &str {
+        match self {
+            Self::Inline(_) => str::from_utf8(self.as_bytes()).expect("an inline word holds a whole text"),
+            Self::Stored(text) => text,
+        }
+    }
+}
+
+/// One worker's way into the table. It remembers recent short texts, which spares most of the locking.
+pub struct Interner {
+    values: Arc<Values>,
+    recent: Vec<([u64; 3], u64)>,
+}
+
+impl Interner {
+    const RECENT: usize = 1 << 14;
+
+    pub fn new(values: Arc<Values>) -> Self {
+        Self { values, recent: vec![([0; 3], 0); Self::RECENT] }
+    }
+
+    #[inline]
+    pub fn intern(&mut self, text: &str) -> Word {
+        let bytes = text.as_bytes();
+        if !(8..=16).contains(&bytes.len()) {
+            return self.values.intern(text);
+        }
+        // The first and last eight bytes cover such a text.
+        let ends = [bytes.first_chunk(), bytes.last_chunk()].map(|end| end.map_or(0, |&end| u64::from_le_bytes(end)));
+        let key = [ends[0], ends[1], bytes.len() as u64];
+        let recent = &mut self.recent[Word::mix(ends[0], ends[1].rotate_left(29)) as usize % Self::RECENT];
+        if recent.0 != key {
+            *recent = (key, self.values.intern(text).0);
+        }
+        Word(recent.1)
+    }
+
+    /// The null that an optional atom of this class yields under `node`.
+    pub fn marked_null(&mut self, class: u32, node: Word) -> Word {
+        self.values.intern(&format!("{NULL_MARK}{class:08x}{:x}", node.0))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn texts_with_one_hash_stay_apart() {
+        let values = Values::default();
+        let [first, second, again] = ["first text", "second text", "first text"].map(|text| values.store(text, 7));
+        assert_ne!(first, second);
+        assert_eq!(first, again);
+        assert_eq!(values.lookup().string(second), "second text");
+    }
+
+    #[test]
+    fn routing_ignores_the_order_of_interning() {
+        let (one, other) = (Values::default(), Values::default());
+        (0..500).for_each(|number| _ = other.intern(&format!("filler number {number}")));
+        let [here, there] = [one, other].map(|values| values.intern("the same value"));
+        assert_ne!(here, there);
+        assert_eq!(here.portable(), there.portable());
+    }
+
+    #[test]
+    fn padding_is_what_normalize_space_changes() {
+        let values = Values::default();
+        for text in ["", " ", "a b", "a  b", " a", "a ", "a\n", "\ta", "a\tb", "long enough to intern", "long enough\r"]
+        {
+            assert_eq!(values.intern(text).is_padded(), heptox_grammar::normalize_space(text) != text, "{text:?}");
+        }
+    }
+}

@@ -1,0 +1,105 @@
+//! The layout of a word.
+//!
+//! | Bits 63, 62 | Holds | Rest |
+//! |---|---|---|
+//! | 00 | a node, or a place in the source | its number |
+//! | 01 | a null that belongs to no node | its class |
+//! | 10 | a text of up to 7 bytes | flags, length, the bytes |
+//! | 11 | an interned text or marked null | flags, 24 bits of the text's hash, its slot in the table |
+//!
+//! Two words are equal exactly when their values are. A slot means nothing to another process, so a text crosses
+//! to one as its bytes. Rows are routed by [`Word::portable`], which leaves the slot out and so agrees everywhere.
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Word(pub u64);
+
+const KIND: u64 = 3 << 62;
+const NULL: u64 = 1 << 62;
+const INLINE: u64 = 2 << 62;
+const INTERNED: u64 = 3 << 62;
+const PADDED: u64 = 1 << 61;
+const MARKED: u64 = 1 << 60;
+const LENGTH_SHIFT: u32 = 56;
+
+/// Begins the interned text of a marked null. XML cannot hold it, so no value does.
+pub(super) const NULL_MARK: char = '\0';
+
+impl Word {
+    /// The place before all documents.
+    pub const START: Self = Self(0);
+
+    pub fn null(class: u32) -> Self {
+        Self(NULL | u64::from(class))
+    }
+
+    pub(super) fn inline(text: &str) -> Option<Self> {
+        if text.len() > 7 {
+            return None;
+        }
+        let bytes = text.bytes().rev().fold(0, |word, byte| word << 8 | u64::from(byte));
+        Some(Self(INLINE | flags(text) | (text.len() as u64) << LENGTH_SHIFT | bytes))
+    }
+
+    pub(super) fn interned(text: &str, hash: u32, slot: u32) -> Self {
+        Self(INTERNED | flags(text) | u64::from(hash & 0xFF_FFFF) << 32 | u64::from(slot))
+    }
+
+    /// The low bits of the hash, and the slot.
+    pub(super) fn table_place(self) -> Option<(u32, u32)> {
+        (self.0 & KIND == INTERNED).then_some(((self.0 >> 32) as u32 & 0xFF_FFFF, self.0 as u32))
+    }
+
+    /// The bytes of an inline text, and how many count. Any other word has none.
+    pub(super) fn inline_bytes(self) -> ([u8; 8], usize) {
+        (self.0.to_le_bytes(), if self.0 & KIND == INLINE { (self.0 >> LENGTH_SHIFT) as usize & 7 } else { 0 })
+    }
+
+    pub fn is_node(self) -> bool {
+        self.0 & KIND == 0
+    }
+
+    pub fn is_null(self) -> bool {
+        self.0 & KIND == NULL || self.0 & (KIND | MARKED) == INTERNED | MARKED
+    }
+
+    pub fn is_empty_text(self) -> bool {
+        self.0 == INLINE
+    }
+
+    /// Whether this is a text that `normalize-space` would change.
+    pub fn is_padded(self) -> bool {
+        self.0 & (INLINE | PADDED) == INLINE | PADDED
+    }
+
+    /// Bits that depend on the value alone.
+    pub fn portable(self) -> u64 {
+        if self.0 & KIND == INTERNED { self.0 >> 32 } else { self.0 }
+    }
+
+    /// Mixes words into a hash. It is spelled out so that every build routes rows alike.
+    pub fn mix(hash: u64, bits: u64) -> u64 {
+        let product = u128::from(hash ^ bits ^ 0x243F_6A88_85A3_08D3) * 0x9E37_79B9_7F4A_7C15;
+        product as u64 ^ (product >> 64) as u64
+    }
+}
+
+fn flags(text: &str) -> u64 {
+    if text.starts_with(NULL_MARK) {
+        MARKED
+    } else if is_padded(text) {
+        PADDED
+    } else {
+        0
+    }
+}
+
+/// Whether `normalize-space` would change the text.
+#[inline]
+pub fn is_padded(text: &str) -> bool {
+    let bytes = text.as_bytes();
+    let [first, .., last] = bytes else { return bytes.first().is_some_and(|&only| only <= b' ') };
+    let pairs = bytes.iter().zip(&bytes[1..]);
+    *first <= b' '
+        || *last <= b' '
+        || pairs.fold(false, |found, (&a, &b)| found | (a < b' ') | (a == b' ') & (b == b' '))
+}

@@ -1,0 +1,10 @@
+//! Warnings that only the data can show. They cost further passes over the sources, made only on suspicion.
+
+mod dry;
+mod padding;
+
+pub use dry::dry_rules;
+pub use padding::padding;
+
+const NORMALIZE_HINT: &str =
+    "add `source whitespace normalize.` to the rules to trim values and collapse their white space";

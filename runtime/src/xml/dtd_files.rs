@@ -1,0 +1,65 @@
+//! External DTDs. They are read from local files in permitted folders, and never fetched.
+
+use std::path::{Path, PathBuf};
+
+use heptox_grammar::dtd::{self, Dtd, Fault, Loader, Unloaded};
+use heptox_grammar::{Diagnostic, SourceFile};
+
+use super::decode::Decoder;
+use super::{MAX_TOKEN, ReadError, Source, survey};
+
+/// The folders under which a DTD may lie.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct DtdFolders(pub Vec<PathBuf>);
+
+impl DtdFolders {
+    /// These folders, after the one that `source` lies in.
+    pub fn beside(&self, source: &Source) -> Self {
+        Self(source.folder().map(Path::to_owned).into_iter().chain(self.0.iter().cloned()).collect())
+    }
+
+    fn permits(&self, path: &Path) -> bool {
+        let mut folders = self.0.iter().filter_map(|folder| folder.canonicalize().ok());
+        path.canonicalize().is_ok_and(|real| folders.any(|folder| real.starts_with(folder)))
+    }
+}
+
+impl Loader for DtdFolders {
+    fn load(&self, system: &str, base: &str) -> Result<SourceFile, Unloaded> {
+        let relative = system.strip_prefix("file://").unwrap_or(system).replace("%20", " ").replace('\\', "/");
+        let file_name = relative.split(['?', '#']).next().and_then(|path| path.rsplit('/').next()).unwrap_or_default();
+        let folders = || Path::new(base).parent().into_iter().chain(self.0.iter().map(PathBuf::as_path));
+        let by_path = folders().filter(|_| !relative.contains("://")).map(|folder| folder.join(&relative));
+        let candidates = by_path.chain(folders().map(|folder| folder.join(file_name)));
+        let existing: Vec<PathBuf> = candidates.filter(|path| path.is_file()).collect();
+        match existing.iter().find(|path| self.permits(path)) {
+            Some(path) => read_text(&Source::file(path)).map_err(Unloaded::Faulty),
+            None if existing.is_empty() => Err(Unloaded::Missing(format!("the DTD {system:?} was not found"))),
+            None => Err(Unloaded::Missing(format!("the DTD {system:?} lies outside the folders that may be read"))),
+        }
+    }
+}
+
+/// Reads a DTD that the user names, wherever it lies.
+pub fn read_dtd(source: &Source, folders: &DtdFolders) -> Result<Dtd, Diagnostic> {
+    dtd::parse_dtd(&read_text(source)?, &folders.beside(source))
+}
+
+/// All of a small file, in any encoding that XML may have.
+pub fn read_text(source: &Source) -> Result<SourceFile, Diagnostic> {
+    let mut bytes = Vec::new();
+    let read = Decoder::open(source).and_then(|mut decoder| {
+        while bytes.len() <= MAX_TOKEN && decoder.read(&mut bytes, 1 << 16)? {}
+        Ok(())
+    });
+    read.map_err(|error| ReadError::decoding(0, bytes.len() as u64, error, source).explain(source))?;
+    let text = match bytes.len() > MAX_TOKEN {
+        true => {
+            let message = format!("this file is larger than {} MiB, which is the limit for its kind", MAX_TOKEN >> 20);
+            Err(Fault::new(0, message, "check that it is the file you meant"))
+        }
+        false => survey::utf8(&bytes),
+    };
+    let text = text.map_err(|fault| ReadError::new(0, 0, fault, None).explain(source))?;
+    Ok(SourceFile::new(source.name(), text))
+}

@@ -1,0 +1,331 @@
+//! quick-xml's tokens, checked and turned into elements and text.
+
+use heptox_grammar::Diagnostic;
+use heptox_grammar::dtd::{self, Expansion, Fault, Reference, Resolved};
+use heptox_grammar::names::is_space;
+use quick_xml::errors::{Error, IllFormedError, SyntaxError};
+use quick_xml::events::{BytesStart, Event};
+
+use super::attributes::{Attributes, local_start};
+use super::scope::Scope;
+use super::survey::{Survey, survey};
+use super::{Document, DtdFolders, MAX_DEPTH, PIECE_SIZE, Piece, ReadError, Source, Splitter};
+
+/// A position is a byte offset with room below it for attributes, and for the nodes that an entity adds there.
+const ROOM_BITS: u32 = 20;
+
+#[derive(Clone, Copy)]
+pub struct Name<'a> {
+    pub qualified: &'a str,
+    pub local: &'a str,
+    /// Empty for none.
+    pub namespace: &'a str,
+}
+
+pub struct StartTag<'a> {
+    pub name: Name<'a>,
+    pub attributes: &'a Attributes,
+    /// The prefixes that this tag binds, the empty one for the default namespace.
+    pub declarations: &'a [(String, String)],
+    /// Tells the element from all others. Its attributes have the numbers that follow.
+    pub id: u64,
+    /// Orders it among all nodes. Its attributes have the numbers that follow.
+    pub position: u64,
+}
+
+pub trait Handler {
+    /// An element that an earlier piece began.
+    fn resume(&mut self, tag: &StartTag);
+    fn start(&mut self, tag: &StartTag);
+    /// One text may come in several parts.
+    fn text(&mut self, text: &str);
+    fn end(&mut self);
+    /// A comment or a processing instruction inside the root.
+    fn aside(&mut self) {}
+}
+
+/// Reads one document from start to end on this thread. The handler hears of no resumed element but as a repeat.
+pub fn read_document(source: &Source, folders: &DtdFolders, handler: &mut impl Handler) -> Result<(), Diagnostic> {
+    let mut splitter = Splitter::new(std::slice::from_ref(source), folders, PIECE_SIZE);
+    let mut reader = Reader::default();
+    let mut read_all = || {
+        while let Some(piece) = splitter.next::<ReadError>(&mut |_, _| Ok(None))? {
+            reader.read(&piece, handler)?;
+        }
+        Ok(())
+    };
+    read_all().map_err(|error: ReadError| error.explain(source))
+}
+
+/// Its buffers are reused from piece to piece.
+#[derive(Default)]
+pub struct Reader {
+    names: String,
+    open: Vec<Open>,
+    scope: Scope,
+    attributes: Attributes,
+}
+
+struct Open {
+    name_start: usize,
+    bindings: usize,
+    offset: u64,
+}
+
+impl Reader {
+    pub fn read(&mut self, piece: &Piece, handler: &mut impl Handler) -> Result<(), ReadError> {
+        self.names.clear();
+        self.open.clear();
+        self.scope.truncate(0);
+        let length = piece.bytes.len() + piece.context.iter().map(|tag| tag.bytes.len()).sum::<usize>();
+        let mut pass = Pass {
+            reader: self,
+            handler,
+            document: &piece.document,
+            expansion: Expansion::new(length),
+            resuming: true,
+            after_root: piece.after_root,
+            floor: 0,
+            offset: 0,
+            next_position: 0,
+            start_tag: None,
+        };
+        piece.context.iter().try_for_each(|tag| pass.file_text(&tag.bytes, tag.offset))?;
+        pass.resuming = false;
+        pass.file_text(&piece.bytes, piece.offset)?;
+        match self.open.last().filter(|_| piece.is_last) {
+            Some(open) => {
+                let message = format!("the file ends before `<{}>` is closed", &self.names[open.name_start..]);
+                let fault = Fault::new(piece.bytes.trim_ascii_end().len(), message, "it may have been cut short");
+                Err(ReadError::new(piece.document.index, piece.offset, fault, Some(open.offset)))
+            }
+            None => Ok(()),
+        }
+    }
+}
+
+/// The reading of one piece.
+struct Pass<'a, H> {
+    reader: &'a mut Reader,
+    handler: &'a mut H,
+    document: &'a Document,
+    expansion: Expansion,
+    resuming: bool,
+    after_root: bool,
+    /// How many elements were open where the current entity began. It may close none of them.
+    floor: usize,
+    /// Of the current token in the file. All that an entity adds has the offset of its reference.
+    offset: u64,
+    next_position: u64,
+    /// The offset of a start tag that a fault concerns.
+    start_tag: Option<u64>,
+}
+
+impl<H: Handler> Pass<'_, H> {
+    fn file_text(&mut self, bytes: &[u8], offset: u64) -> Result<(), ReadError> {
+        let read = survey(bytes).and_then(|(text, survey)| self.content(text, Some(offset), survey));
+        read.map_err(|fault| ReadError::new(self.document.index, offset, fault, self.start_tag))
+    }
+
+    /// `base` is the text's offset in the file, or `None` for the text of an entity.
+    fn content(&mut self, text: &str, base: Option<u64>, survey: Survey) -> Result<(), Fault> {
+        // quick-xml would take these for a byte-order mark.
+        let skipped = text.len() - text.trim_start_matches('\u{FEFF}').len();
+        if skipped > 0 {
+            self.characters(&text[..skipped], survey)?;
+        }
+        let mut tokens = quick_xml::Reader::from_str(&text[skipped..]);
+        tokens.config_mut().check_end_names = false;
+        tokens.config_mut().allow_unmatched_ends = true;
+        loop {
+            let at = skipped + tokens.buffer_position() as usize;
+            if let Some(base) = base {
+                self.offset = base + at as u64;
+            }
+            match tokens.read_event() {
+                Ok(Event::Start(tag)) => self.start(&tag),
+                Ok(Event::End(tag)) => self.end(&tag),
+                Ok(Event::Text(text)) => self.character_data(&text, survey),
+                Ok(Event::Empty(tag)) => self.start(&tag).map(|()| self.close()),
+                Ok(Event::GeneralRef(reference)) => self.reference(&reference),
+                Ok(Event::CData(text)) => self.inside_root().and_then(|()| self.characters(&text, survey)),
+                Ok(Event::Comment(text)) => self.aside(dtd::check_comment(&text), "<!--"),
+                Ok(Event::PI(text)) => self.aside(dtd::check_instruction(&text), "<?"),
+                Ok(Event::Decl(_)) => dtd::check_instruction("xml"),
+                Ok(Event::DocType(_)) => {
+                    Err(Fault::new(0, "a DOCTYPE cannot stand here", "put it before the root element"))
+                }
+                Ok(Event::Eof) => return Ok(()),
+                Err(error) => Err(tokenizer_fault(&error)),
+            }
+            .map_err(|fault| fault.shifted(at))?;
+        }
+    }
+
+    #[inline]
+    fn start(&mut self, tag: &BytesStart) -> Result<(), Fault> {
+        let Reader { names, open, scope, attributes } = &mut *self.reader;
+        if self.after_root || open.len() == MAX_DEPTH {
+            return Err(self.misplaced_element());
+        }
+        let qualified = tag.name().into_inner();
+        let local = local_start(qualified).map_err(|fault| fault.shifted(1))?;
+        let (bindings, dtd) = (scope.bindings.len(), &self.document.prolog.dtd);
+        attributes.clear();
+        if tag.len() > qualified.len() || !dtd.attributes.is_empty() {
+            attributes.read((tag, qualified), dtd, &mut self.expansion, scope).map_err(|fault| fault.shifted(1))?;
+        }
+        let namespace = match local {
+            0 => scope.default_namespace(),
+            _ => scope.resolve(&qualified[..local - 1]).map_err(|fault| fault.shifted(1))?,
+        };
+        let room = (self.document.base + self.offset + 1) << ROOM_BITS;
+        let position = room.max(self.next_position);
+        self.next_position = position + 1 + attributes.len() as u64;
+        if self.next_position > room + (1 << ROOM_BITS) {
+            let message = "one entity reference adds more than a million nodes, which is the limit";
+            return Err(Fault::new(0, message, "write its elements out in the document"));
+        }
+        open.push(Open { name_start: names.len(), bindings, offset: self.offset });
+        names.push_str(qualified);
+        let name = Name { qualified, local: &qualified[local..], namespace };
+        let tag = StartTag { name, attributes, declarations: &scope.bindings[bindings..], id: position, position };
+        if self.resuming {
+            self.handler.resume(&tag)
+        } else {
+            self.handler.start(&tag)
+        }
+        Ok(())
+    }
+
+    #[cold]
+    fn misplaced_element(&self) -> Fault {
+        if self.after_root {
+            return Fault::new(0, "a document has only one root element", "give each document its own file");
+        }
+        let message = format!("elements nest more than {MAX_DEPTH} deep, which is the limit");
+        Fault::new(0, message, "look for start tags that are never closed")
+    }
+
+    #[inline]
+    fn end(&mut self, name: &str) -> Result<(), Fault> {
+        let Reader { names, open, .. } = &*self.reader;
+        match open[self.floor..].last() {
+            Some(open) if names[open.name_start..] == *name => self.close(),
+            Some(open) => {
+                self.start_tag = Some(open.offset);
+                let expected = &names[open.name_start..];
+                let found = name[..name.floor_char_boundary(80)].escape_debug();
+                let message = format!("expected `</{expected}>`, found `</{found}>`");
+                return Err(Fault::new(0, message, "every start tag needs an end tag with the same spelling"));
+            }
+            None => return Err(Fault::new(0, "this end tag closes nothing", "remove it, or add its start tag")),
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn close(&mut self) {
+        if let Some(open) = self.reader.open.pop() {
+            self.reader.names.truncate(open.name_start);
+            self.reader.scope.truncate(open.bindings);
+            self.after_root = self.reader.open.is_empty();
+            self.handler.end();
+        }
+    }
+
+    fn inside_root(&self) -> Result<(), Fault> {
+        match self.after_root {
+            true => Err(Fault::new(0, "text cannot stand after the root element", "remove it, or move it inside")),
+            false => Ok(()),
+        }
+    }
+
+    #[inline]
+    fn character_data(&mut self, text: &str, survey: Survey) -> Result<(), Fault> {
+        match survey.has_section_end.then(|| text.find("]]>")).flatten() {
+            Some(at) => Err(Fault::new(at, "text cannot hold `]]>`", "write `]]&gt;`")),
+            None => self.characters(text, survey),
+        }
+    }
+
+    #[inline]
+    fn characters(&mut self, mut text: &str, survey: Survey) -> Result<(), Fault> {
+        if self.after_root {
+            return text.find(|c| !is_space(c)).map_or(Ok(()), |at| self.inside_root().map_err(|f| f.moved_to(at)));
+        }
+        while let Some((line, rest)) = survey.has_carriage_return.then(|| text.split_once('\r')).flatten() {
+            self.handler.text(line);
+            if !rest.starts_with('\n') {
+                self.handler.text("\n");
+            }
+            text = rest;
+        }
+        self.handler.text(text);
+        Ok(())
+    }
+
+    fn aside(&mut self, checked: Result<(), Fault>, opener: &str) -> Result<(), Fault> {
+        if !self.after_root {
+            self.handler.aside();
+        }
+        checked.map_err(|fault| fault.shifted(opener.len()))
+    }
+
+    fn reference(&mut self, body: &str) -> Result<(), Fault> {
+        self.inside_root()?;
+        match self.document.prolog.dtd.resolve(Reference::parse(body)?)? {
+            Resolved::Char(c) => self.handler.text(c.encode_utf8(&mut [0; 4])),
+            Resolved::Text(replacement) => {
+                self.expansion.enter(body, replacement)?;
+                if replacement.contains(['<', '&', ']']) {
+                    self.markup_entity(body, replacement)?;
+                } else {
+                    self.handler.text(replacement);
+                }
+                self.expansion.leave();
+            }
+        }
+        Ok(())
+    }
+
+    fn markup_entity(&mut self, name: &str, replacement: &str) -> Result<(), Fault> {
+        let outer_floor = std::mem::replace(&mut self.floor, self.reader.open.len());
+        // A carriage return in an entity was asked for by number, and stays.
+        let read = self.content(replacement, None, Survey { has_carriage_return: false, has_section_end: true });
+        read.map_err(|fault| match fault.message.contains("entit") {
+            true => fault.moved_to(0),
+            false => Fault::new(0, format!("in the entity `{name}`: {}", fault.message), fault.hint),
+        })?;
+        if self.reader.open.len() > std::mem::replace(&mut self.floor, outer_floor) {
+            return Err(Fault::new(
+                0,
+                format!("the entity `{name}` leaves an element open"),
+                "close it inside the entity",
+            ));
+        }
+        Ok(())
+    }
+}
+
+#[cold]
+fn tokenizer_fault(error: &Error) -> Fault {
+    let (what, closer) = match error {
+        Error::IllFormed(IllFormedError::UnclosedReference) => return Fault::bare_ampersand(0),
+        Error::Syntax(SyntaxError::UnclosedComment) => ("comment", "`-->`"),
+        Error::Syntax(SyntaxError::UnclosedCData) => ("CDATA section", "`]]>`"),
+        Error::Syntax(SyntaxError::UnclosedPI | SyntaxError::UnclosedXmlDecl) => ("processing instruction", "`?>`"),
+        Error::Syntax(SyntaxError::UnclosedTag) => ("tag", "`>`"),
+        Error::Syntax(
+            SyntaxError::UnclosedSingleQuotedAttributeValue | SyntaxError::UnclosedDoubleQuotedAttributeValue,
+        ) => ("tag", "a closing quote and `>`"),
+        _ => {
+            return Fault::new(0, "this markup cannot stand here", "`<!` begins only `<!--` and `<![CDATA[` in content");
+        }
+    };
+    Fault::new(
+        0,
+        format!("this {what} is malformed or not closed"),
+        format!("end it with {closer}; the file may be cut short"),
+    )
+}

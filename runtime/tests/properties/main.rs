@@ -1,0 +1,8 @@
+//! The engine against the naive evaluator, on random rules and documents.
+//!
+//! `HEPTOX_SEEDS=FROM..TO` runs other seeds than the usual ones.
+
+mod case;
+mod documents;
+mod rules;
+mod runs;

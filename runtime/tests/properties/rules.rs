@@ -1,0 +1,154 @@
+//! Random rules that pass the checker, and use every form of the language.
+
+use fastrand::Rng;
+
+use crate::documents::{ATTRIBUTES, TAGS, pick};
+
+const CONSTANTS: [&str; 7] = ["\"1\"", "\"2\"", "\"a\"", "\"\"", "1", "2", "1.5"];
+const COMPARISONS: [&str; 9] = ["=", "=", "=", "=", "!=", "<", "<=", ">", ">="];
+
+pub fn random(rng: &mut Rng, namespaces: bool) -> String {
+    let mut text = String::new();
+    if rng.u8(..8) == 0 {
+        text.push_str("source whitespace normalize.\n");
+    }
+    if namespaces {
+        text.push_str("namespace n = \"urn:n\".\n");
+        text.push_str(pick(rng, &["", "", "source namespace \"urn:n\".\n", "target namespace \"urn:n\".\n"]));
+    }
+    for _ in 0..rng.usize(1..4) {
+        let atoms = rng.usize(2..8);
+        let mut rule = Rule { rng, namespaces, variables: Vec::new(), branches: 0, atoms };
+        let body = rule.body();
+        text.push_str(&format!("{} <- {body}.\n", rule.head()));
+    }
+    text
+}
+
+struct Variable {
+    is_node: bool,
+    /// The optional branch that binds it, or 0.
+    branch: usize,
+}
+
+struct Rule<'a> {
+    rng: &'a mut Rng,
+    namespaces: bool,
+    variables: Vec<Variable>,
+    branches: usize,
+    /// How many more atoms the body may have.
+    atoms: usize,
+}
+
+impl Rule<'_> {
+    fn one_in(&mut self, count: u8) -> bool {
+        self.rng.u8(..count) == 0
+    }
+
+    fn name(&mut self, names: &[&str]) -> String {
+        let prefix = if self.namespaces && self.one_in(4) { "n:" } else { "" };
+        format!("{prefix}{}", pick(self.rng, names))
+    }
+
+    fn bind(&mut self, is_node: bool, branch: usize) -> String {
+        let joinable = (0..self.variables.len())
+            .filter(|&at| (self.variables[at].is_node, self.variables[at].branch) == (is_node, branch));
+        let known = self.rng.choice(joinable.collect::<Vec<_>>()).filter(|_| self.one_in(if is_node { 12 } else { 4 }));
+        let number = known.unwrap_or_else(|| {
+            self.variables.push(Variable { is_node, branch });
+            self.variables.len() - 1
+        });
+        format!("$V{number}")
+    }
+
+    fn body(&mut self) -> String {
+        let mut literals = vec![self.atom(0, 0, false)];
+        if self.one_in(4) {
+            self.atoms += 1;
+            literals.push(self.atom(0, 0, true));
+        }
+        while !self.variables.is_empty() && self.one_in(4) {
+            let (left, right) = (self.term(), self.term());
+            literals.push(if self.one_in(4) {
+                format!("{} = {right}", self.bind(false, usize::MAX - literals.len()))
+            } else {
+                format!("{left} {} {right}", pick(self.rng, &COMPARISONS))
+            });
+        }
+        literals.join(", ")
+    }
+
+    fn atom(&mut self, depth: usize, mut branch: usize, may_be_optional: bool) -> String {
+        let descendant = self.one_in(5);
+        let attribute = (depth > 0 || descendant) && self.one_in(4);
+        let optional = may_be_optional && self.one_in(4);
+        if optional {
+            self.branches += 1;
+            branch = self.branches;
+        }
+        let name = match self.rng.u8(..8) {
+            0 => "*".to_owned(),
+            1 => self.bind(false, branch),
+            _ if attribute => self.name(&ATTRIBUTES),
+            _ if depth == 0 && !descendant => "r".to_owned(),
+            _ => self.name(&TAGS),
+        };
+        let brackets = if attribute { self.one_in(8) } else { depth == 0 || self.rng.bool() };
+        let id = match self.rng.u8(..12) {
+            0 if depth > 0 => format!(" -> {}", pick(self.rng, &CONSTANTS)),
+            1 => " -> _".to_owned(),
+            2..8 if brackets => String::new(),
+            _ => format!(" -> {}", self.bind(brackets || depth == 0, branch)),
+        };
+        let count = if brackets && !attribute && depth < 4 { self.rng.usize(1..4).min(self.atoms) } else { 0 };
+        self.atoms -= count;
+        let children: Vec<String> = (0..count).map(|_| self.atom(depth + 1, branch, true)).collect();
+        let marks =
+            [(descendant, "//"), (attribute, "@"), (optional, "?")].map(|(set, mark)| if set { mark } else { "" });
+        let children = if brackets { format!("[{}]", children.join(", ")) } else { String::new() };
+        format!("{}{}{name}{}{id}{children}", marks[0], marks[1], marks[2])
+    }
+
+    fn variable(&mut self) -> Option<String> {
+        let number = self.rng.choice(0..self.variables.len())?;
+        Some(format!("$V{number}{}", if self.one_in(5) { "/text()" } else { "" }))
+    }
+
+    fn term(&mut self) -> String {
+        self.variable().filter(|_| !self.one_in(8)).unwrap_or_else(|| pick(self.rng, &CONSTANTS).to_owned())
+    }
+
+    fn head(&mut self) -> String {
+        if self.one_in(40) { self.element(0) } else { format!("out[{}]", self.children(1, &[])) }
+    }
+
+    fn children(&mut self, depth: usize, id: &[String]) -> String {
+        let child = |rule: &mut Self| {
+            // An attribute or a text mostly shows the id, since anything else tends to conflict.
+            let value = rule.rng.choice(id).cloned().or_else(|| rule.one_in(8).then(|| rule.term()));
+            let value = value.map(|value| if rule.one_in(8) { rule.term() } else { value });
+            match (rule.rng.u8(..10), value) {
+                (0, Some(value)) => format!("text() -> {value}"),
+                (1 | 2, Some(value)) => format!("@{} -> {value}", rule.name(&ATTRIBUTES)),
+                (3, Some(value)) if !rule.variables.is_empty() => format!("@{} -> {value}", rule.variable().unwrap()),
+                _ => rule.element(depth),
+            }
+        };
+        (0..self.rng.usize(1..4)).map(|_| child(self)).collect::<Vec<_>>().join(", ")
+    }
+
+    fn element(&mut self, depth: usize) -> String {
+        let name = self.variable().filter(|_| self.one_in(7)).unwrap_or_else(|| self.name(&TAGS));
+        let (id, arguments) = match self.rng.u8(..8) {
+            choice if choice < 3 || depth >= 3 => return format!("{name} -> {}", self.term()),
+            3 => (String::new(), Vec::new()),
+            4 => (" -> ".to_owned(), vec![self.term()]),
+            _ => (
+                format!(" -> {}", pick(self.rng, &["f", "f", "g"])),
+                (0..self.rng.usize(..3)).map(|_| self.term()).collect(),
+            ),
+        };
+        let listed = if id.ends_with(['f', 'g']) { format!("({})", arguments.join(", ")) } else { arguments.concat() };
+        format!("{name}{id}{listed}[{}]", self.children(depth + 1, &arguments))
+    }
+}

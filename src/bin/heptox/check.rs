@@ -1,0 +1,40 @@
+//! `heptox check`.
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+use clap::Args;
+use heptox_compiler::plan::{Spread, plan_mapping};
+
+use crate::inputs::DtdDirs;
+use crate::{Outcome, destination, report};
+
+/// Check a rules file, against its DTDs if it names any
+#[derive(Args)]
+#[command(
+    after_help = "Example:\n  heptox check hospital.rules --plan\n\nThe status is 1 for warnings, and 2 for errors."
+)]
+pub struct Check {
+    /// The rules file; `-` is standard input
+    rules: PathBuf,
+    /// Print the scans, joins and templates that a run begins with
+    #[arg(long)]
+    plan: bool,
+    #[command(flatten)]
+    dtd_dirs: DtdDirs,
+}
+
+impl Check {
+    pub fn execute(self) -> Result<Outcome> {
+        let (mapping, _) = self.dtd_dirs.read_rules(&self.rules)?;
+        report::diagnostics(&mapping.warnings);
+        if self.plan {
+            destination::print(plan_mapping(&mapping, &Spread::new()).describe(&mapping))?;
+        } else {
+            let count = |count: usize, noun: &str| format!("{count} {noun}{}", if count == 1 { "" } else { "s" });
+            let (rules, warnings) = (count(mapping.rules.len(), "rule"), count(mapping.warnings.len(), "warning"));
+            report::line(format_args!("{}: {rules}, {warnings}", mapping.file.name));
+        }
+        Ok(if mapping.warnings.is_empty() { Outcome::Done } else { Outcome::Finding })
+    }
+}

@@ -1,0 +1,82 @@
+//! `heptox example`: the mappings under `rules/`, carried inside the program.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result};
+use clap::Args;
+use heptox_grammar::{Diagnostic, closest, listed};
+use include_dir::{Dir, File, include_dir};
+
+use crate::{Outcome, destination};
+
+static EXAMPLES: Dir = include_dir!("$CARGO_MANIFEST_DIR/rules");
+
+/// List the example mappings, or write one out
+#[derive(Args)]
+#[command(after_help = "Example:\n  heptox example hospital")]
+pub struct Example {
+    /// The example to write out
+    name: Option<String>,
+    /// The folder to write it to [default: its name]
+    dir: Option<PathBuf>,
+}
+
+fn name_of(path: &Path) -> &str {
+    path.file_name().and_then(|name| name.to_str()).unwrap_or_default()
+}
+
+fn with_extension<'a>(example: &Dir<'a>, extension: &str) -> impl Iterator<Item = &'a File<'a>> {
+    example.files().filter(move |file| file.path().extension().is_some_and(|own| own == extension))
+}
+
+impl Example {
+    pub fn execute(self) -> Result<Outcome> {
+        match &self.name {
+            Some(name) => write_out(find(name)?, self.dir.as_deref().unwrap_or(Path::new(name)))?,
+            None => destination::print(EXAMPLES.dirs().map(summary).collect::<String>())?,
+        }
+        Ok(Outcome::Done)
+    }
+}
+
+/// The name, and the first comment of the rules.
+fn summary(example: &Dir) -> String {
+    let first_line = with_extension(example, "rules").find_map(|rules| rules.contents_utf8()?.lines().next());
+    format!("{:<16}{}\n", name_of(example.path()), first_line.unwrap_or_default().trim_start_matches(['%', ' ']))
+}
+
+fn find(name: &str) -> Result<&'static Dir<'static>, Diagnostic> {
+    EXAMPLES.dirs().find(|example| name_of(example.path()) == name).ok_or_else(|| {
+        let names = || EXAMPLES.dirs().map(|example| name_of(example.path()));
+        Diagnostic::error(format!("there is no example `{name}`")).hint(match closest(name, names()) {
+            Some(near) => format!("did you mean `{near}`?"),
+            None => format!("the examples are {}", listed(names().map(str::to_owned), "and")),
+        })
+    })
+}
+
+fn write_out(example: &Dir, folder: &Path) -> Result<()> {
+    let target = |file: &File| folder.join(name_of(file.path()));
+    let differs =
+        |file: &&File| target(file).exists() && fs::read(target(file)).ok().as_deref() != Some(file.contents());
+    if let Some(file) = example.files().find(differs) {
+        let error = Diagnostic::error(format!("{} exists, and differs from the example", target(file).display()));
+        return Err(error.hint("name another folder after the example's name; nothing was written").into());
+    }
+    fs::create_dir_all(folder).with_context(|| format!("cannot make the folder {}", folder.display()))?;
+    for file in example.files() {
+        fs::write(target(file), file.contents()).with_context(|| format!("cannot write {}", target(file).display()))?;
+    }
+    let sources = with_extension(example, "xml").filter(|file| name_of(file.path()) != "expected.xml");
+    let arguments: Vec<String> =
+        with_extension(example, "rules").chain(sources).map(|file| word(&target(file))).collect();
+    destination::print(format_args!("Wrote {}. Run it with:\n  heptox run {}\n", folder.display(), arguments.join(" ")))
+}
+
+/// A path as one word for a shell.
+fn word(path: &Path) -> String {
+    let text = path.display().to_string();
+    let is_plain = text.chars().all(|c| c.is_alphanumeric() || "/._-".contains(c));
+    if is_plain { text } else { format!("'{}'", text.replace('\'', r"'\''")) }
+}

@@ -1,0 +1,59 @@
+//! The `heptox` program.
+
+mod check;
+mod destination;
+mod example;
+mod inputs;
+mod progress;
+mod report;
+mod run;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+/// Maps XML from one schema to another with Datalog-like rules
+#[derive(Parser)]
+#[command(
+    version,
+    after_help = "\
+Start with:
+  heptox example hospital
+  heptox run hospital/hospital.rules hospital/montreal.xml
+
+Exit status: 0 done, 1 a finding, 2 an error."
+)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Run(run::Run),
+    Check(check::Check),
+    Example(example::Example),
+}
+
+/// How a command that did its work came out.
+pub enum Outcome {
+    Done,
+    Finding,
+}
+
+fn main() -> ExitCode {
+    report::end_on_panic();
+    let outcome = match Arguments::parse().command {
+        Command::Run(command) => command.execute(),
+        Command::Check(command) => command.execute(),
+        Command::Example(command) => command.execute(),
+    };
+    match outcome {
+        Ok(Outcome::Done) => ExitCode::SUCCESS,
+        Ok(Outcome::Finding) => ExitCode::from(1),
+        Err(error) => report::failure(&error),
+    }
+}

@@ -1,0 +1,82 @@
+use std::fmt;
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use heptox_grammar::SourceFile;
+use heptox_runtime::{DtdFolders, Materialized, Settings};
+
+use crate::{Error, Options, Source, Warning};
+
+/// A checked set of rules. It is cheap to clone, and can be run any number of times.
+#[derive(Clone)]
+pub struct Mapping {
+    pub(crate) checked: Arc<heptox_compiler::Mapping>,
+    /// Of the rules file. A document's DTD may lie under it.
+    folder: Option<PathBuf>,
+}
+
+impl Mapping {
+    /// Reads a rules file, and the DTDs that it names.
+    pub fn from_file(path: impl Into<PathBuf>) -> Result<Self, Error> {
+        let source = heptox_runtime::Source::file(path);
+        let checked = heptox_runtime::read_rules(&source, &DtdFolders::default()).map_err(Error::new)?;
+        Ok(Self { checked: Arc::new(checked), folder: source.folder().map(Path::to_owned) })
+    }
+
+    /// Checks rules that messages call `name`. The DTDs that they name are relative to the current directory.
+    pub fn parse(name: &str, rules: &str) -> Result<Self, Error> {
+        let checked = heptox_runtime::load_rules(SourceFile::new(name, rules), Path::new("."), &DtdFolders::default());
+        Ok(Self { checked: Arc::new(checked.map_err(Error::new)?), folder: None })
+    }
+
+    /// What checking the rules found, such as a name that the DTD does not allow.
+    pub fn warnings(&self) -> Vec<Warning> {
+        Warning::all(&self.checked.warnings)
+    }
+
+    /// Maps the sources, which together form one forest, to one document.
+    pub fn run(&self, sources: &[Source], options: &Options) -> Result<Output, Error> {
+        let mapped = heptox_runtime::materialize(&self.checked, &Source::inner(sources), &self.settings(options));
+        mapped.map(Output).map_err(Error::new)
+    }
+
+    pub(crate) fn settings(&self, options: &Options) -> Settings {
+        let mut settings = options.0.clone();
+        settings.dtd_folders.0.splice(..0, self.folder.clone());
+        settings
+    }
+}
+
+impl fmt::Debug for Mapping {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Mapping").field(&self.checked.file.name).finish()
+    }
+}
+
+/// A mapped document. It displays as its XML text.
+pub struct Output(Materialized);
+
+impl Output {
+    /// Writes the document in UTF-8, in a few large writes.
+    pub fn write_to(&self, mut writer: impl Write) -> io::Result<()> {
+        self.0.write_to(&mut writer)
+    }
+
+    /// What the run found, such as a rule that matches nothing.
+    pub fn warnings(&self) -> Vec<Warning> {
+        Warning::all(&self.0.warnings)
+    }
+}
+
+impl fmt::Display for Output {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.0.to_text())
+    }
+}
+
+impl fmt::Debug for Output {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Output").field("bytes", &self.0.statistics.bytes_written).finish_non_exhaustive()
+    }
+}

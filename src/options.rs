@@ -1,0 +1,42 @@
+use std::fmt;
+use std::num::NonZeroUsize;
+use std::path::PathBuf;
+
+use heptox_runtime::Settings;
+
+/// How a mapping is run. By default the output is indented and all cores are used.
+#[derive(Clone, Default)]
+#[must_use]
+pub struct Options(pub(crate) Settings);
+
+impl Options {
+    /// Whether to leave the indentation out.
+    pub fn compact(mut self, compact: bool) -> Self {
+        self.0.indent = !compact;
+        self
+    }
+
+    /// How many threads to use, or 0 to let the cores and the input decide. The output does not depend on it.
+    pub fn workers(mut self, workers: usize) -> Self {
+        self.0.workers = NonZeroUsize::new(workers);
+        self
+    }
+
+    /// Adds a folder under which the documents' DTDs may lie.
+    pub fn dtd_dir(mut self, folder: impl Into<PathBuf>) -> Self {
+        self.0.dtd_folders.0.push(folder.into());
+        self
+    }
+
+    /// Whether to look for warnings, which can take further passes over the sources.
+    pub fn warnings(mut self, warnings: bool) -> Self {
+        self.0.warn = warnings;
+        self
+    }
+}
+
+impl fmt::Debug for Options {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Options").finish_non_exhaustive()
+    }
+}

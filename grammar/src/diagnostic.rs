@@ -64,7 +64,12 @@ impl Diagnostic {
         }
         let group = group.elements(self.hints.iter().map(|hint| Level::HELP.message(hint)));
         let renderer = if colour { Renderer::styled() } else { Renderer::plain() };
-        renderer.render(&[group])
+        // A snippet without a path of its own gets an empty heading.
+        let is_empty_heading = |line: &str| {
+            line.split_once(":::")
+                .is_some_and(|(gutter, rest)| !gutter.contains(['|', '=', 'e']) && !rest.contains(':'))
+        };
+        renderer.render(&[group]).lines().filter(|line| !is_empty_heading(line)).collect::<Vec<_>>().join("\n")
     }
 }
 

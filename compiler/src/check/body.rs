@@ -134,10 +134,9 @@ impl Lowering<'_, '_> {
 
     /// `$X = term` binds `$X` if nothing else does.
     fn try_binding(&mut self, condition: &rules::Condition) -> bool {
-        let unbound = |term| match term {
-            &rules::Term::Variable(ref variable) if !self.variables.bound.contains_key(&variable.name) => {
-                Some(variable)
-            }
+        let bound = &self.variables.bound;
+        let unbound = |term: &rules::Term| match term {
+            rules::Term::Variable(variable) if !bound.contains_key(&variable.name) => Some(variable.clone()),
             _ => None,
         };
         let (variable, term) = match (unbound(&condition.left), unbound(&condition.right)) {

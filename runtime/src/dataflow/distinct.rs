@@ -92,7 +92,8 @@ impl Groups {
             match changes[..] {
                 [] => {}
                 _ if remember => self.change_group(&mut changes, &mut before, &mut emit),
-                [(row, diff)] => (diff > 0).then(|| emit(row, 1)).unwrap_or_default(),
+                [(_, ..0)] => {}
+                [(row, _)] => emit(row, 1),
                 _ => {
                     let least = |column: usize| changes.iter().map(|(row, _)| row[column]).min().unwrap_or_default();
                     before.clear();

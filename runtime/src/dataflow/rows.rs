@@ -124,7 +124,7 @@ impl Distributor<Rows> for ByKey {
     fn partition<T: Clone, P: Push<Message<T, Rows>>>(&mut self, rows: &mut Rows, stamp: &Stamp<T>, pushers: &mut [P]) {
         for (row, change) in rows.iter() {
             let hash = self.key.iter().fold(0, |hash, &column| Word::mix(hash, row[column].portable()));
-            let worker = ((hash >> 32) * pushers.len() as u64 >> 32) as usize;
+            let worker = (((hash >> 32) * pushers.len() as u64) >> 32) as usize;
             self.outgoing[worker].push(row.iter().copied(), change);
         }
         rows.clear();

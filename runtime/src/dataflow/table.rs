@@ -36,7 +36,7 @@ impl Table {
         &self.words[index * self.width..][..self.width]
     }
 
-    pub fn rows(&self) -> impl ExactSizeIterator<Item = &[Word]> {
+    pub fn rows(&self) -> impl ExactSizeIterator<Item = &[Word]> + Clone {
         (0..self.len).map(|index| self.row(index))
     }
 

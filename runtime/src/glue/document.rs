@@ -7,7 +7,7 @@ use heptox_grammar::Diagnostic;
 
 use super::conflict::two_roots;
 use super::parts::Parts;
-use super::siblings::{Gluer, MANY, Padded};
+use super::siblings::{Gluer, Item, MANY, Padded};
 use super::writer::Writer;
 use crate::dataflow::Table;
 use crate::values::Lookup;
@@ -27,15 +27,23 @@ pub fn write_document(
     indent: bool,
     workers: usize,
 ) -> Result<Written, Diagnostic> {
-    let count = outputs.iter().flatten().map(Table::len).sum();
+    let count: usize = outputs.iter().flatten().map(Table::len).sum();
     let threads =
         (workers > 1 && count >= MANY).then(|| rayon::ThreadPoolBuilder::new().num_threads(workers).build().ok());
     let threads = threads.flatten();
     let gluer = Gluer { parts, lookup, parallel: threads.is_some(), padded: Mutex::default() };
     let write = || {
-        let rows = parts.roots.iter().zip(outputs);
-        let claims = rows.flat_map(|(&root, tables)| tables.iter().flat_map(Table::rows).map(move |row| (root, row)));
-        let roots = gluer.siblings(claims, count, None);
+        let rows = || {
+            let templates = parts.roots.iter().zip(outputs);
+            templates
+                .flat_map(|(&root, tables)| tables.iter().flat_map(Table::rows).map(move |row| Item::alone(root, row)))
+        };
+        // Every row claims the root, so only those that differ from the row before are looked at.
+        let mut previous = None;
+        let differing = rows().filter(|item| {
+            previous.replace(*item).is_none_or(|last| last.part != item.part || !gluer.key(&last).eq(gluer.key(item)))
+        });
+        let roots = gluer.siblings(differing.map(|item| (item.part, item.row)), 0, None);
         let mut writer = Writer::new(&gluer);
         writer.out.extend_from_slice(b"<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n");
         match &roots.groups[..] {
@@ -48,7 +56,9 @@ pub fn write_document(
                 writer.out.extend_from_slice(b"/>");
             }
             [root] => {
-                let written = writer.element(roots.items(root), indent.then_some(0), &parts.declarations);
+                let first = &roots.items(root)[0];
+                let children = gluer.children(first, rows().filter(|item| parts[item.part].is_made_by(item.row)));
+                let written = writer.glued(first, &children, indent.then_some(0), &parts.declarations);
                 written.map_err(|conflict| conflict.explain(mapping))?;
             }
             [first, second, ..] => return Err(two_roots(mapping, &gluer, [roots.items(first), roots.items(second)])),

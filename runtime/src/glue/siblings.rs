@@ -82,13 +82,12 @@ pub struct Gluer<'a> {
 }
 
 impl Gluer<'_> {
-    /// The nodes that the rows make directly below `parent`.
-    pub fn children<'r>(&self, parent: &[Item<'r>]) -> Siblings<'r> {
-        let first = &parent[0];
-        let model = self.parts.model(self.parts[first.part].name.of(first.row));
-        let claims =
-            parent.iter().flat_map(|item| self.parts[item.part].children.iter().map(|&child| (child, item.row)));
-        self.siblings(claims, parent.iter().map(|item| self.parts[item.part].children.len()).sum(), model)
+    /// The nodes directly below the one that all these items make, of which `parent` is any.
+    pub fn children<'r>(&self, parent: &Item, items: impl Iterator<Item = Item<'r>> + Clone) -> Siblings<'r> {
+        let model = self.parts.model(self.parts[parent.part].name.of(parent.row));
+        let count = items.clone().map(|item| self.parts[item.part].children.len()).sum();
+        let claims = items.flat_map(|item| self.parts[item.part].children.iter().map(move |&child| (child, item.row)));
+        self.siblings(claims, count, model)
     }
 
     pub fn siblings<'r>(

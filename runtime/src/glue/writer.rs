@@ -12,6 +12,8 @@ use crate::xml::escape;
 /// The output grows by segments, so that no byte is copied twice.
 const SEGMENT: usize = 1 << 18;
 
+type Written = Result<(), Box<Conflict>>;
+
 pub struct Writer<'a> {
     gluer: &'a Gluer<'a>,
     full: Vec<Vec<u8>>,
@@ -44,41 +46,61 @@ impl<'a> Writer<'a> {
         self.full.push(segment);
     }
 
+    /// Writes the element that the items make, as a child at depth `indent`.
+    #[inline]
+    pub fn element(&mut self, items: &[Item], indent: Option<usize>) -> Written {
+        match items {
+            [only] if self.gluer.parts[only.part].is_straight => self.straight(only, indent),
+            _ => self.glued(&items[0], &self.gluer.children(&items[0], items.iter().copied()), indent, &[]),
+        }
+    }
+
     /// `declarations` are namespace bindings for the start tag.
-    pub fn element(
+    pub fn glued(
         &mut self,
-        items: &[Item],
+        item: &Item,
+        children: &Siblings,
         indent: Option<usize>,
         declarations: &[(String, String)],
-    ) -> Result<(), Box<Conflict>> {
-        let (gluer, first) = (self.gluer, &items[0]);
-        let part = &gluer.parts[first.part];
-        self.out.push(b'<');
-        self.name(first);
+    ) -> Written {
+        let mut open = self.start(item, indent, children.groups.iter().map(|group| children.items(group)[0]));
         self.declare(declarations);
-        let is_text = |item: &Item| gluer.parts[item.part].kind == NodeKind::Text && !gluer.value(item).is_empty_text();
-        let open =
-            |has_text: bool| Open { indent: indent.filter(|_| !has_text).map(|depth| depth + 1), has_content: false };
-        let written = if items.len() == 1 && part.is_straight {
-            let children = part.children.iter().filter(|&&child| gluer.parts[child].is_made_by(first.row));
-            let mut children = children.map(|&child| Item::alone(child, first.row));
-            let mut open = open(indent.is_some() && children.clone().any(|child| is_text(&child)));
-            children.try_for_each(|child| self.child(&[child], &mut open)).map(|()| open)
-        } else {
-            let siblings = gluer.children(items);
-            let has_text = indent.is_some() && siblings.groups.iter().any(|group| is_text(&siblings.items(group)[0]));
-            self.children(&siblings, open(has_text))
+        self.children(children, &mut open).map_err(|conflict| conflict.within(self.gluer, item))?;
+        self.end(item, open);
+        Ok(())
+    }
+
+    fn straight(&mut self, item: &Item, indent: Option<usize>) -> Written {
+        let parts = self.gluer.parts;
+        let children = parts[item.part].children.iter().filter(|&&child| parts[child].is_made_by(item.row));
+        let children = children.map(|&child| Item::alone(child, item.row));
+        let mut open = self.start(item, indent, children.clone());
+        for child in children {
+            self.child(&[child], &mut open).map_err(|conflict| conflict.within(self.gluer, item))?;
+        }
+        self.end(item, open);
+        Ok(())
+    }
+
+    #[inline]
+    fn start<'r>(&mut self, item: &Item, indent: Option<usize>, mut children: impl Iterator<Item = Item<'r>>) -> Open {
+        self.out.push(b'<');
+        self.name(item);
+        let is_text = |child: Item| {
+            self.gluer.parts[child.part].kind == NodeKind::Text && !self.gluer.value(&child).is_empty_text()
         };
-        let open = written.map_err(|conflict| conflict.within(gluer, first))?;
+        Open { indent: indent.filter(|_| !children.any(is_text)).map(|depth| depth + 1), has_content: false }
+    }
+
+    #[inline]
+    fn end(&mut self, item: &Item, open: Open) {
         if !open.has_content {
-            self.out.extend_from_slice(b"/>");
-            return Ok(());
+            return self.out.extend_from_slice(b"/>");
         }
         self.new_line(open.indent.map(|depth| depth - 1));
         self.out.extend_from_slice(b"</");
-        self.name(first);
+        self.name(item);
         self.out.push(b'>');
-        Ok(())
     }
 
     pub fn declare(&mut self, declarations: &[(String, String)]) {
@@ -89,23 +111,23 @@ impl<'a> Writer<'a> {
         }
     }
 
-    fn children(&mut self, siblings: &Siblings, mut open: Open) -> Result<Open, Box<Conflict>> {
+    fn children(&mut self, siblings: &Siblings, open: &mut Open) -> Written {
         let mut rest = siblings.groups.as_slice();
         while let [group, later @ ..] = rest {
             // Once the start tag is closed, what follows does not depend on what came before.
             if self.gluer.parallel && open.has_content && rest.len() >= MANY {
-                return self.in_parallel(siblings, rest, open).map(|()| open);
+                return self.in_parallel(siblings, rest, *open);
             }
-            self.child(siblings.items(group), &mut open)?;
+            self.child(siblings.items(group), open)?;
             if self.out.len() >= SEGMENT {
                 self.end_segment(SEGMENT + SEGMENT / 16);
             }
             rest = later;
         }
-        Ok(open)
+        Ok(())
     }
 
-    fn in_parallel(&mut self, siblings: &Siblings, groups: &[Group], open: Open) -> Result<(), Box<Conflict>> {
+    fn in_parallel(&mut self, siblings: &Siblings, groups: &[Group], open: Open) -> Written {
         let gluer = self.gluer;
         let write = |share: &[Group]| {
             let mut writer = Writer::new(gluer);
@@ -122,7 +144,7 @@ impl<'a> Writer<'a> {
     }
 
     #[inline]
-    fn child(&mut self, items: &[Item], open: &mut Open) -> Result<(), Box<Conflict>> {
+    fn child(&mut self, items: &[Item], open: &mut Open) -> Written {
         let gluer = self.gluer;
         match gluer.parts[items[0].part].kind {
             NodeKind::Attribute => {
@@ -141,7 +163,7 @@ impl<'a> Writer<'a> {
             NodeKind::Element => {
                 self.begin_content(open);
                 self.new_line(open.indent);
-                self.element(items, open.indent, &[])?;
+                self.element(items, open.indent)?;
             }
         }
         Ok(())

@@ -124,7 +124,7 @@ impl Lookup<'_> {
 }
 
 pub enum Text<'a> {
-    Inline(([u8; 8], usize)),
+    Inline(([u8; 16], usize)),
     Stored(&'a str),
 }
 
@@ -152,7 +152,7 @@ pub struct Interner {
 }
 
 impl Interner {
-    const RECENT: usize = 1 << 14;
+    const RECENT: usize = 1 << 10;
 
     pub fn new(values: Arc<Values>) -> Self {
         Self { values, recent: vec![([0; 3], 0); Self::RECENT] }
@@ -161,15 +161,18 @@ impl Interner {
     #[inline]
     pub fn intern(&mut self, text: &str) -> Word {
         let bytes = text.as_bytes();
-        if !(8..=16).contains(&bytes.len()) {
-            return self.values.intern(text);
+        if let Some(word) = Word::inline(text) {
+            return word;
+        }
+        if bytes.len() > 16 {
+            return self.values.store(text, hash(text));
         }
         // The first and last eight bytes cover such a text.
         let ends = [bytes.first_chunk(), bytes.last_chunk()].map(|end| end.map_or(0, |&end| u64::from_le_bytes(end)));
         let key = [ends[0], ends[1], bytes.len() as u64];
         let recent = &mut self.recent[Word::mix(ends[0], ends[1].rotate_left(29)) as usize % Self::RECENT];
         if recent.0 != key {
-            *recent = (key, self.values.intern(text).0);
+            *recent = (key, self.values.store(text, hash(text)).0);
         }
         Word(recent.1)
     }
@@ -191,6 +194,18 @@ mod tests {
         assert_ne!(first, second);
         assert_eq!(first, again);
         assert_eq!(values.lookup().string(second), "second text");
+    }
+
+    #[test]
+    fn every_text_reads_back() {
+        let values = Values::default();
+        for whole in ["2003-12-25,10:30:00", "00000000000000000", ",,,,,,,,,,,,,,,,,", "1234567a901234567", "éééééééé"]
+        {
+            for text in (0..=whole.len()).filter_map(|length| whole.get(..length)) {
+                let word = values.intern(text);
+                assert_eq!(values.lookup().string(word), text);
+            }
+        }
     }
 
     #[test]

@@ -4,7 +4,7 @@
 //! |---|---|---|
 //! | 00 | a node, or a place in the source | its number |
 //! | 01 | a null that belongs to no node | its class |
-//! | 10 | a text of up to 7 bytes | flags, length, the bytes |
+//! | 10 | a text of up to 7 bytes, or a number or date of up to 14 | flags, length, the bytes or their halves |
 //! | 11 | an interned text or marked null | flags, 24 bits of the text's hash, its slot in the table |
 //!
 //! Two words are equal exactly when their values are. A slot means nothing to another process, so a text crosses
@@ -19,7 +19,19 @@ const INLINE: u64 = 2 << 62;
 const INTERNED: u64 = 3 << 62;
 const PADDED: u64 = 1 << 61;
 const MARKED: u64 = 1 << 60;
+const NUMERAL: u64 = 1 << 59;
 const LENGTH_SHIFT: u32 = 56;
+
+/// What numbers, dates and times are made of. Each takes four bits, and 0 ends the text.
+const NUMERAL_BYTES: [u8; 16] = *b"\x000123456789-./:,";
+const NUMERAL_CODES: [u8; 256] = {
+    let (mut codes, mut code) = ([0; 256], 1);
+    while code < 16 {
+        codes[NUMERAL_BYTES[code] as usize] = code as u8;
+        code += 1;
+    }
+    codes
+};
 
 /// Begins the interned text of a marked null. XML cannot hold it, so no value does.
 pub(super) const NULL_MARK: char = '\0';
@@ -32,9 +44,15 @@ impl Word {
         Self(NULL | u64::from(class))
     }
 
+    #[inline]
     pub(super) fn inline(text: &str) -> Option<Self> {
-        if text.len() > 7 {
+        if text.len() > 14 {
             return None;
+        }
+        if text.len() > 7 {
+            let mut codes = text.bytes().rev().map(|byte| u64::from(NUMERAL_CODES[usize::from(byte)]));
+            let halves = codes.try_fold(0, |word, code| (code > 0).then_some(word << 4 | code))?;
+            return Some(Self(INLINE | NUMERAL | halves));
         }
         let bytes = text.bytes().rev().fold(0, |word, byte| word << 8 | u64::from(byte));
         Some(Self(INLINE | flags(text) | (text.len() as u64) << LENGTH_SHIFT | bytes))
@@ -50,8 +68,16 @@ impl Word {
     }
 
     /// The bytes of an inline text, and how many count. Any other word has none.
-    pub(super) fn inline_bytes(self) -> ([u8; 8], usize) {
-        (self.0.to_le_bytes(), if self.0 & KIND == INLINE { (self.0 >> LENGTH_SHIFT) as usize & 7 } else { 0 })
+    #[inline]
+    pub(super) fn inline_bytes(self) -> ([u8; 16], usize) {
+        if self.0 & (KIND | NUMERAL) == INLINE | NUMERAL {
+            let bytes = std::array::from_fn(|at| NUMERAL_BYTES[(self.0 >> (4 * at)) as usize & 15]);
+            return (bytes, 14 - (self.0 << 8).leading_zeros() as usize / 4);
+        }
+        (
+            u128::from(self.0).to_le_bytes(),
+            if self.0 & KIND == INLINE { (self.0 >> LENGTH_SHIFT) as usize & 7 } else { 0 },
+        )
     }
 
     pub fn is_node(self) -> bool {

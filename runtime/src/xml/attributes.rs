@@ -112,7 +112,7 @@ impl Attributes {
         scope: &mut Scope,
     ) -> Result<(), Fault> {
         let mut at = element.len();
-        while let Some((name, raw)) = next_attribute(tag, at)? {
+        while let Some([name, raw]) = next_attribute(tag, at)? {
             let start = self.text.len();
             dtd.attribute_value(&tag[raw.clone()], expansion, &mut self.text)
                 .map_err(|fault| fault.shifted(raw.start))?;
@@ -186,7 +186,7 @@ impl Attributes {
 }
 
 /// The name and the raw value of the attribute after `at`.
-fn next_attribute(tag: &str, at: usize) -> Result<Option<(Range<usize>, Range<usize>)>, Fault> {
+fn next_attribute(tag: &str, at: usize) -> Result<Option<[Range<usize>; 2]>, Fault> {
     let bytes = tag.as_bytes();
     let skip =
         |from: usize, passes: fn(u8) -> bool| from + bytes[from..].iter().take_while(|&&byte| passes(byte)).count();
@@ -208,5 +208,5 @@ fn next_attribute(tag: &str, at: usize) -> Result<Option<(Range<usize>, Range<us
     let quote = bytes.get(open).filter(|quote| b"\"'".contains(quote));
     let length = quote.and_then(|&quote| memchr::memchr(quote, &bytes[open + 1..]));
     let length = length.ok_or_else(|| Fault::new(open, "an attribute's value must stand in quotes", example))?;
-    Ok(Some((start..end, open + 1..open + 1 + length)))
+    Ok(Some([start..end, open + 1..open + 1 + length]))
 }

@@ -320,7 +320,11 @@ fn tokenizer_fault(error: &Error) -> Fault {
             SyntaxError::UnclosedSingleQuotedAttributeValue | SyntaxError::UnclosedDoubleQuotedAttributeValue,
         ) => ("tag", "a closing quote and `>`"),
         _ => {
-            return Fault::new(0, "this markup cannot stand here", "`<!` begins only `<!--` and `<![CDATA[` in content");
+            return Fault::new(
+                0,
+                "this markup cannot stand here",
+                "`<!` begins only `<!--` and `<![CDATA[` in content",
+            );
         }
     };
     Fault::new(

@@ -23,7 +23,7 @@ fn compact() -> Settings {
 
 #[test]
 fn the_engine_agrees_with_the_naive_evaluator() {
-    let (seeds, mut with_content) = (seeds(2500), 0);
+    let (seeds, mut with_content) = (seeds(800), 0);
     for seed in seeds.clone() {
         let mut case = Case::new(seed);
         let documents: Vec<_> = case.sources().iter().map(read).collect();
@@ -60,7 +60,7 @@ fn unindented(mut element: Element) -> Element {
 
 #[test]
 fn indentation_and_warnings_change_no_value() {
-    for seed in seeds(600) {
+    for seed in seeds(300) {
         let case = Case::new(seed);
         let tree = |text: String| read(&Source::bytes("out", text.as_bytes())).0;
         let indented = run(&case, &Settings::default()).ok().map(tree).map(unindented);

@@ -36,7 +36,10 @@ impl Destination {
         }
         match tempfile::tempfile_in(folder_of(&real)) {
             Ok(_) => Ok(Self::File(real)),
-            Err(error) => refuse(&error.kind().to_string(), "check that its folder exists and is writable"),
+            Err(error) if error.kind() == io::ErrorKind::NotFound => {
+                refuse("its folder does not exist", "make the folder first")
+            }
+            Err(error) => refuse(&error.kind().to_string(), "check that its folder is writable"),
         }
     }
 

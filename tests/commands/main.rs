@@ -1,0 +1,7 @@
+//! The program, run as users run it.
+
+mod cases;
+mod examples;
+mod files;
+mod limits;
+mod sandbox;

@@ -25,11 +25,13 @@
 #![warn(missing_docs)]
 
 mod error;
+mod live;
 mod mapping;
 mod options;
 mod source;
 
 pub use error::{Error, Warning};
+pub use live::{Changes, DocumentId, LiveView};
 pub use mapping::{Mapping, Output};
 pub use options::Options;
 pub use source::Source;

@@ -4,11 +4,12 @@ mod digest;
 mod documents;
 mod mapping;
 mod measure;
+mod updates;
 
 use std::path::PathBuf;
 
 use anyhow::{Context, Result};
-use clap::Parser;
+use clap::{Parser, ValueEnum};
 
 const XMARK_BYTES: f64 = 106e6;
 
@@ -16,10 +17,13 @@ const XMARK_BYTES: f64 = 106e6;
 struct Arguments {
     /// An XMark auction document, whose records are repeated up to about 106 MB. Without it, XMark is left out
     xmark: Option<PathBuf>,
+    /// Run only these parts
+    #[arg(long, value_delimiter = ',')]
+    only: Vec<Part>,
     /// How often to run each program; the median counts
     #[arg(long, default_value_t = 3, value_parser = clap::value_parser!(u16).range(1..))]
     runs: u16,
-    /// The size of the hospital document
+    /// The size of the hospital document. The other workloads shrink with it
     #[arg(long, default_value_t = 170_000)]
     patients: usize,
     /// Cargo passes this
@@ -27,19 +31,44 @@ struct Arguments {
     bench: bool,
 }
 
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum Part {
+    Mapping,
+    Updates,
+    Soak,
+}
+
+/// The document at full size, and with a tenth of its records if there are enough.
+fn scaled(auction: &str) -> (String, Option<String>) {
+    let copies = ((XMARK_BYTES / auction.len() as f64).round() as usize).max(1);
+    let tenth = (copies >= 10).then(|| documents::xmark(auction, copies / 10));
+    (documents::xmark(auction, if copies >= 10 { copies / 10 * 10 } else { copies }), tenth)
+}
+
 fn main() -> Result<()> {
-    let Arguments { xmark, runs, patients, .. } = Arguments::parse();
+    let Arguments { xmark, only, runs, patients, .. } = Arguments::parse();
     let read =
         |path: PathBuf| std::fs::read_to_string(&path).with_context(|| format!("cannot read {}", path.display()));
     let (auction, runs) = (xmark.map(read).transpose()?, runs.into());
     println!("{} cores; whole process, median of {runs}", std::thread::available_parallelism()?);
-    mapping::HOSPITAL.compare(&documents::hospital(patients), Some(&documents::hospital(patients / 10)), runs)?;
-    let Some(auction) = auction else {
-        println!("\nXMark is left out, since no auction document was named.");
-        return Ok(());
-    };
-    let copies = ((XMARK_BYTES / auction.len() as f64).round() as usize).max(1);
-    let tenth = (copies >= 10).then(|| documents::xmark(&auction, copies / 10));
-    let copies = if copies >= 10 { copies / 10 * 10 } else { copies };
-    mapping::XMARK.compare(&documents::xmark(&auction, copies), tenth.as_deref(), runs)
+    if auction.is_none() {
+        println!("XMark is left out, since no auction document was named.");
+    }
+    for part in Part::value_variants().iter().filter(|part| only.is_empty() || only.contains(part)) {
+        match part {
+            Part::Mapping => {
+                mapping::HOSPITAL.compare(
+                    &documents::hospital(patients),
+                    Some(&documents::hospital(patients / 10)),
+                    runs,
+                )?;
+                for (whole, tenth) in auction.iter().map(|auction| scaled(auction)) {
+                    mapping::XMARK.compare(&whole, tenth.as_deref(), runs)?;
+                }
+            }
+            Part::Updates => updates::compare(patients, runs)?,
+            Part::Soak => updates::soak(patients / 10, patients * 100 / 17)?,
+        }
+    }
+    Ok(())
 }

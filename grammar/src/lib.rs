@@ -8,6 +8,7 @@ mod diagnostic;
 pub mod dtd;
 pub mod names;
 pub mod rules;
+pub mod selector;
 mod source;
 mod suggest;
 

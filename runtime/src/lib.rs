@@ -4,7 +4,9 @@
 
 mod dataflow;
 mod evaluate;
+mod forest;
 mod glue;
+pub mod live;
 mod load;
 mod materialize;
 pub mod naive;

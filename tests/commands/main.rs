@@ -4,4 +4,5 @@ mod cases;
 mod examples;
 mod files;
 mod limits;
+mod live;
 mod sandbox;

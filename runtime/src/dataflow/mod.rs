@@ -11,6 +11,7 @@ mod rows;
 mod table;
 mod workers;
 
+pub use earliest::Earliest;
 pub use render::Dataflow;
 pub use rows::Diff;
 pub use table::Table;

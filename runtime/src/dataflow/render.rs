@@ -56,7 +56,7 @@ impl Dataflow {
     /// Takes each scan's rows, and changes their multiplicities by `diff`.
     pub fn feed(&mut self, scanned: &mut [Table], diff: Diff) {
         for (input, table) in self.inputs.iter_mut().zip(scanned).filter(|(_, table)| !table.is_empty()) {
-            let mut table = std::mem::replace(table, Table::with_capacity(table.width(), table.len()));
+            let mut table = std::mem::replace(table, Table::with_capacity(table.width(), table.len().min(1 << 14)));
             table.shrink_to_fit();
             input.send_batch(&mut Rows { changes: vec![(self.time, diff); table.len()], table });
         }

@@ -44,16 +44,11 @@ pub fn write_document(
             previous.replace(*item).is_none_or(|last| last.part != item.part || !gluer.key(&last).eq(gluer.key(item)))
         });
         let roots = gluer.siblings(differing.map(|item| (item.part, item.row)), 0, None);
-        let mut writer = Writer::new(&gluer);
-        writer.out.extend_from_slice(b"<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n");
+        let mut writer = Writer::for_document(&gluer);
         match &roots.groups[..] {
             [] => {
-                let Some(name) = mapping.rules.iter().find_map(|rule| rule.head[0].fixed_name()) else {
-                    return Ok(None);
-                };
-                writer.out.extend_from_slice(format!("<{name}").as_bytes());
-                writer.declare(&parts.declarations);
-                writer.out.extend_from_slice(b"/>");
+                let Some(name) = parts.empty_root().and_then(|root| root.spelling.as_ref()) else { return Ok(None) };
+                writer.empty_root(name);
             }
             [root] => {
                 let first = &roots.items(root)[0];

@@ -9,7 +9,8 @@ mod parts;
 mod siblings;
 mod writer;
 
-pub use conflict::no_root;
+pub use conflict::{Conflict, no_root, two_roots};
 pub use document::write_document;
-pub use parts::Parts;
-pub use siblings::{Padded, PaddedUse};
+pub use parts::{Model, PartId, Parts, spelling};
+pub use siblings::{Gluer, Item, Padded, PaddedUse, Precedence};
+pub use writer::{Writer, Written};

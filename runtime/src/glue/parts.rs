@@ -1,5 +1,7 @@
 //! Head atoms, resolved against the columns of the rows that make them.
 
+use std::borrow::Cow;
+
 use hashbrown::HashMap;
 use heptox_compiler::plan::{Column, Facet, Output, Plan, Template};
 use heptox_compiler::{HeadAtom, HeadName, Mapping, Operand, Term};
@@ -44,6 +46,8 @@ pub struct Part {
     pub children: Vec<PartId>,
     /// One row's children can be written as they stand: none are glued, and their order is fixed.
     pub is_straight: bool,
+    /// How many columns of a row count.
+    pub width: usize,
 }
 
 #[derive(Clone, Copy)]
@@ -93,8 +97,16 @@ impl std::ops::Index<PartId> for Parts {
 fn name_word(name: &str, kind: NodeKind, values: &Values) -> Word {
     let value = unescape_name(name);
     let escaped = if kind == NodeKind::Attribute { escape_attribute_name(&value) } else { escape_name(&value) };
-    // No value holds U+0001.
-    if escaped == name { values.intern(&value) } else { values.intern(&format!("\u{1}{name}")) }
+    if escaped == name { values.intern(&value) } else { values.intern(&format!("{VERBATIM}{name}")) }
+}
+
+/// Begins the word of a name that no value would make. No value holds it.
+const VERBATIM: char = '\u{1}';
+
+/// A name as the output spells it, from the text of its word.
+pub fn spelling(kind: NodeKind, text: &str) -> Cow<'_, str> {
+    let escape = if kind == NodeKind::Attribute { escape_attribute_name } else { escape_name };
+    text.strip_prefix(VERBATIM).map_or_else(|| escape(text), Cow::from)
 }
 
 impl Parts {
@@ -114,6 +126,11 @@ impl Parts {
             parts.roots.push(root);
         }
         parts
+    }
+
+    /// What stands for the document where no rule matches.
+    pub fn empty_root(&self) -> Option<&Part> {
+        self.roots.iter().map(|&root| &self[root]).find(|root| root.spelling.is_some())
     }
 
     pub fn model(&self, element: Word) -> Option<&Model> {
@@ -193,6 +210,7 @@ impl Resolver<'_> {
             order: self.order(atom),
             children: children.map(|child| self.add(child, parts)).collect(),
             is_straight: false,
+            width: self.output.columns.iter().max().map_or(0, |last| last + 1),
         };
         parts.straighten(&mut part);
         parts.parts.push(part);

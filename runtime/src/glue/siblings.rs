@@ -36,7 +36,7 @@ impl<'r> Item<'r> {
 }
 
 /// What decides the order of most siblings.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Precedence {
     slot: u32,
     /// In a repeated sequence of the DTD, source order comes before the rank, and then the turn in the sequence.
@@ -81,7 +81,11 @@ pub struct Gluer<'a> {
     pub padded: Mutex<Padded>,
 }
 
-impl Gluer<'_> {
+impl<'a> Gluer<'a> {
+    /// For one thread.
+    pub fn new(parts: &'a Parts, lookup: &'a Lookup<'a>) -> Self {
+        Self { parts, lookup, parallel: false, padded: Mutex::default() }
+    }
     /// The nodes directly below the one that all these items make, of which `parent` is any.
     pub fn children<'r>(&self, parent: &Item, items: impl Iterator<Item = Item<'r>> + Clone) -> Siblings<'r> {
         let model = self.parts.model(self.parts[parent.part].name.of(parent.row));
@@ -160,13 +164,23 @@ impl Gluer<'_> {
         Precedence::new(model, part.kind, part.name.of(items[0].row), rank, first)
     }
 
+    /// The places of the variables after the first, under the atoms of this rank.
+    fn later_positions(&self, items: &[Item], rank: u32) -> Vec<Word> {
+        let leading = items.iter().map(|item| (&self.parts[item.part], item.row)).filter(|(part, _)| part.rank == rank);
+        let variables = leading.clone().next().map_or(0, |(part, _)| part.order.len());
+        (1..variables).filter_map(|at| leading.clone().map(|(part, row)| part.position(at, row)).min()).collect()
+    }
+
+    /// All but the key of what orders the node that these items make.
+    pub fn order(&self, items: &mut [Item], model: Option<&Model>) -> (Precedence, Box<[Word]>) {
+        items.iter_mut().for_each(|item| item.first = self.parts[item.part].position(0, item.row));
+        let precedence = self.precedence(items, model);
+        (precedence, self.later_positions(items, precedence.rank).into())
+    }
+
     fn break_ties(&self, items: &[Item], tied: &mut [Group]) {
-        let later_positions = |group: &Group| -> Vec<Word> {
-            let members = items[group.start..group.end].iter().map(|item| (&self.parts[item.part], item.row));
-            let leading = members.filter(|(part, _)| part.rank == group.precedence.rank);
-            let variables = leading.clone().next().map_or(0, |(part, _)| part.order.len());
-            (1..variables).filter_map(|at| leading.clone().map(|(part, row)| part.position(at, row)).min()).collect()
-        };
+        let later_positions =
+            |group: &Group| self.later_positions(&items[group.start..group.end], group.precedence.rank);
         let mut keyed: Vec<(Vec<Word>, Group)> = tied.iter().map(|group| (later_positions(group), *group)).collect();
         keyed.sort_unstable_by(|(a, one), (b, other)| {
             a.cmp(b).then_with(|| self.compare_keys(self.key(&items[one.start]), self.key(&items[other.start])))

@@ -1,10 +1,10 @@
 //! Writes glued nodes as XML.
 
-use heptox_grammar::names::{escape_attribute_name, escape_name};
 use heptox_grammar::rules::NodeKind;
 use rayon::iter::{IntoParallelIterator, ParallelIterator};
 
 use super::conflict::Conflict;
+use super::parts::spelling;
 use super::siblings::{Gluer, Group, Item, MANY, Siblings};
 use crate::values::Word;
 use crate::xml::escape;
@@ -12,7 +12,7 @@ use crate::xml::escape;
 /// The output grows by segments, so that no byte is copied twice.
 const SEGMENT: usize = 1 << 18;
 
-type Written = Result<(), Box<Conflict>>;
+pub type Written = Result<(), Box<Conflict>>;
 
 pub struct Writer<'a> {
     gluer: &'a Gluer<'a>,
@@ -22,15 +22,19 @@ pub struct Writer<'a> {
 
 /// The element being written.
 #[derive(Clone, Copy)]
-struct Open {
+pub struct Open {
     /// The depth of its children, or `None` where white space would change a value.
-    indent: Option<usize>,
+    pub indent: Option<usize>,
     has_content: bool,
 }
 
 impl<'a> Writer<'a> {
     pub fn new(gluer: &'a Gluer<'a>) -> Self {
         Self { gluer, full: Vec::new(), out: Vec::new() }
+    }
+
+    pub fn for_document(gluer: &'a Gluer<'a>) -> Self {
+        Self { out: b"<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n".to_vec(), ..Self::new(gluer) }
     }
 
     pub fn finish(mut self) -> Vec<Vec<u8>> {
@@ -83,7 +87,12 @@ impl<'a> Writer<'a> {
     }
 
     #[inline]
-    fn start<'r>(&mut self, item: &Item, indent: Option<usize>, mut children: impl Iterator<Item = Item<'r>>) -> Open {
+    pub fn start<'r>(
+        &mut self,
+        item: &Item,
+        indent: Option<usize>,
+        mut children: impl Iterator<Item = Item<'r>>,
+    ) -> Open {
         self.out.push(b'<');
         self.name(item);
         let is_text = |child: Item| {
@@ -93,7 +102,7 @@ impl<'a> Writer<'a> {
     }
 
     #[inline]
-    fn end(&mut self, item: &Item, open: Open) {
+    pub fn end(&mut self, item: &Item, open: Open) {
         if !open.has_content {
             return self.out.extend_from_slice(b"/>");
         }
@@ -104,11 +113,7 @@ impl<'a> Writer<'a> {
     }
 
     pub fn declare(&mut self, declarations: &[(String, String)]) {
-        for (prefix, uri) in declarations {
-            self.out.extend_from_slice(if prefix.is_empty() { b" xmlns" } else { b" xmlns:" });
-            self.out.extend_from_slice(prefix.as_bytes());
-            self.attribute_value(uri.as_bytes());
-        }
+        declarations.iter().for_each(|(prefix, uri)| escape::declaration(prefix, uri, &mut self.out));
     }
 
     fn children(&mut self, siblings: &Siblings, open: &mut Open) -> Written {
@@ -144,7 +149,7 @@ impl<'a> Writer<'a> {
     }
 
     #[inline]
-    fn child(&mut self, items: &[Item], open: &mut Open) -> Written {
+    pub fn child(&mut self, items: &[Item], open: &mut Open) -> Written {
         let gluer = self.gluer;
         match gluer.parts[items[0].part].kind {
             NodeKind::Attribute => {
@@ -161,12 +166,34 @@ impl<'a> Writer<'a> {
                 }
             }
             NodeKind::Element => {
-                self.begin_content(open);
-                self.new_line(open.indent);
+                self.begin_element(open);
                 self.element(items, open.indent)?;
             }
         }
         Ok(())
+    }
+
+    /// What goes before a child element.
+    #[inline]
+    pub fn begin_element(&mut self, open: &mut Open) {
+        self.begin_content(open);
+        self.new_line(open.indent);
+    }
+
+    /// Hands over what has been written, once that is enough for one write.
+    pub fn spill(&mut self, sink: &mut dyn FnMut(&[u8])) {
+        self.full.drain(..).for_each(|segment| sink(&segment));
+        if self.out.len() >= SEGMENT / 2 {
+            sink(&self.out);
+            self.out.clear();
+        }
+    }
+
+    /// The root of a document that no rule made anything of.
+    pub fn empty_root(&mut self, name: &str) {
+        self.out.extend_from_slice(format!("<{name}").as_bytes());
+        self.declare(&self.gluer.parts.declarations);
+        self.out.extend_from_slice(b"/>");
     }
 
     #[inline]
@@ -203,8 +230,7 @@ impl Gluer<'_> {
     /// The node's name as the output spells it.
     pub fn name(&self, item: &Item) -> String {
         let part = &self.parts[item.part];
-        let escape = if part.kind == NodeKind::Attribute { escape_attribute_name } else { escape_name };
-        part.spelling.clone().unwrap_or_else(|| escape(self.lookup.text(part.name.of(item.row)).as_str()).into_owned())
+        spelling(part.kind, self.lookup.text(part.name.of(item.row)).as_str()).into_owned()
     }
 
     #[inline]

@@ -1,7 +1,7 @@
 //! The state of matching, as elements start and end.
 
 use std::borrow::Cow;
-use std::collections::{BTreeMap, BTreeSet};
+
 use std::sync::Arc;
 
 use heptox_compiler::Null;
@@ -10,33 +10,11 @@ use heptox_grammar::names::unescape_name;
 use heptox_grammar::normalize_space;
 
 use super::combine::{Share, combine, thin_out};
+use super::padding::Padding;
 use super::program::{Node, Program};
 use crate::dataflow::Table;
 use crate::values::{Interner, Values, Word, is_padded};
 use crate::xml::{Handler, Name, StartTag};
-
-/// What padded values did, by scan and node.
-#[derive(Default)]
-pub struct Padding {
-    /// Where one was read.
-    pub read: BTreeSet<(usize, usize)>,
-    /// The least one that changed the outcome of a test.
-    pub spoiled_tests: BTreeMap<(usize, usize), String>,
-}
-
-impl Padding {
-    fn note_spoiled(&mut self, origin: (usize, usize), value: &str) {
-        let known = self.spoiled_tests.entry(origin).or_insert_with(|| value.to_owned());
-        if value < known.as_str() {
-            value.clone_into(known);
-        }
-    }
-
-    pub fn merge(&mut self, other: Self) {
-        self.read.extend(other.read);
-        other.spoiled_tests.iter().for_each(|(&origin, value)| self.note_spoiled(origin, value));
-    }
-}
 
 /// What is known of a matched node at its start.
 #[derive(Clone, Copy)]
@@ -149,6 +127,18 @@ impl Matcher {
     /// The rows that each scan has emitted. The caller empties them.
     pub fn rows(&mut self) -> &mut [Table] {
         &mut self.state.rows
+    }
+
+    /// All that the open elements hand down to the records below them.
+    pub fn context(&self) -> Vec<(usize, Vec<Word>)> {
+        let is_context = |&node: &usize| self.program.nodes[node].pattern.role == Role::Context;
+        let open = self.state.instances.iter().map(|instance| instance.node).filter(is_context);
+        open.map(|node| (node, self.state.lists[node].rows().flatten().copied().collect())).collect()
+    }
+
+    /// For when the table of values has freed some.
+    pub fn forget_values(&mut self) {
+        self.state.interner.forget();
     }
 
     pub fn take_padding(&mut self) -> Padding {
@@ -291,9 +281,10 @@ impl Matching {
 
     fn match_attributes(&mut self, program: &Program, index: usize, tag: &StartTag) {
         let node = &program.nodes[index];
-        for (number, attribute) in (1..).zip(tag.attributes.iter()) {
+        for (number, attribute) in tag.attributes.iter().enumerate() {
             if node.pattern.name.as_ref().is_none_or(|name| name.local == attribute.name.local)
-                && let Some(found) = self.find(node, attribute.name, tag.id + number, tag.position + number)
+                && let (id, position) = tag.place_of(number)
+                && let Some(found) = self.find(node, attribute.name, id, position)
             {
                 self.finish(program, index, found, self.marks.len(), &mut Value::new(attribute.value, program));
             }

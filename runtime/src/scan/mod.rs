@@ -6,7 +6,9 @@
 
 mod combine;
 mod matcher;
+mod padding;
 mod program;
 
-pub use matcher::{Matcher, Padding};
+pub use matcher::Matcher;
+pub use padding::Padding;
 pub use program::Program;

@@ -2,7 +2,7 @@
 
 use std::cmp::Ordering;
 use std::hash::BuildHasher;
-use std::sync::{Arc, PoisonError, RwLock, RwLockReadGuard};
+use std::sync::{Arc, PoisonError, RwLock, RwLockReadGuard, RwLockWriteGuard};
 
 use foldhash::fast::FixedState;
 use hashbrown::HashTable;
@@ -25,8 +25,21 @@ struct Shard {
     index: HashTable<(u32, u32)>,
     slots: Vec<Slot>,
     texts: String,
+    /// Only in a table that frees texts.
+    holds: Option<Holds>,
 }
 
+#[derive(Default)]
+struct Holds {
+    /// For each slot, how often it is held, or `None` if it is free.
+    counts: Vec<Option<u32>>,
+    /// Slots that may have no holder.
+    doubtful: Vec<u32>,
+    free: Vec<u32>,
+    freed_bytes: usize,
+}
+
+#[derive(Default)]
 struct Slot {
     start: usize,
     end: usize,
@@ -47,20 +60,101 @@ impl Shard {
     }
 
     fn intern(&mut self, text: &str, hash: u32) -> u32 {
-        let Self { index, slots, texts } = self;
+        let Self { index, slots, texts, holds } = self;
         let is_same = |&(other, slot): &(u32, u32)| {
             other == hash && texts[slots[slot as usize].start..slots[slot as usize].end] == *text
         };
         match index.entry(spread(hash), is_same, |&(hash, _)| spread(hash)) {
             Entry::Occupied(entry) => entry.get().1,
             Entry::Vacant(entry) => {
-                let slot = u32::try_from(slots.len()).expect("memory ends before a shard has 2^32 texts");
-                slots.push(Slot { start: texts.len(), end: texts.len() + text.len() });
+                let slot = holds.as_mut().and_then(|holds| holds.free.pop()).unwrap_or_else(|| {
+                    slots.push(Slot::default());
+                    u32::try_from(slots.len() - 1).expect("memory ends before a shard has 2^32 texts")
+                });
+                slots[slot as usize] = Slot { start: texts.len(), end: texts.len() + text.len() };
                 texts.push_str(text);
                 entry.insert((hash, slot));
+                if let Some(holds) = holds {
+                    holds.counts.resize(slots.len(), None);
+                    holds.counts[slot as usize] = Some(0);
+                    holds.doubtful.push(slot);
+                }
                 slot
             }
         }
+    }
+
+    /// Returns whether it freed anything.
+    fn sweep(&mut self) -> bool {
+        let Self { index, slots, texts, holds: Some(holds) } = self else { return false };
+        let free = holds.free.len();
+        for slot in std::mem::take(&mut holds.doubtful) {
+            if holds.counts[slot as usize].take_if(|count| *count == 0).is_some() {
+                let Slot { start, end } = std::mem::take(&mut slots[slot as usize]);
+                if let Ok(entry) = index.find_entry(spread(hash(&texts[start..end])), |&(_, other)| other == slot) {
+                    entry.remove();
+                }
+                holds.free.push(slot);
+                holds.freed_bytes += end - start;
+            }
+        }
+        if 2 * holds.freed_bytes > texts.len() + slots.len() {
+            let mut kept = String::with_capacity(texts.len() - std::mem::take(&mut holds.freed_bytes));
+            for slot in slots {
+                kept.push_str(&texts[slot.start..slot.end]);
+                *slot = Slot { start: kept.len() - (slot.end - slot.start), end: kept.len() };
+            }
+            *texts = kept;
+        }
+        holds.free.len() > free
+    }
+}
+
+/// For live views, whose texts come and go.
+impl Values {
+    /// A table in which a text lasts only until the first sweep that finds it without a holder.
+    pub fn freeing() -> Self {
+        Self {
+            shards: std::array::from_fn(|_| RwLock::new(Shard { holds: Some(Holds::default()), ..Shard::default() })),
+        }
+    }
+
+    fn shard_mut(&self, hash: u32) -> RwLockWriteGuard<'_, Shard> {
+        self.shards[hash as usize % SHARDS].write().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Gives a word more holders, or fewer.
+    #[inline]
+    pub fn hold(&self, word: Word, change: i32) {
+        if let Some((hash, slot)) = word.table_place()
+            && let Some(holds) = &mut self.shard_mut(hash).holds
+            && let Some(count) = &mut holds.counts[slot as usize]
+        {
+            *count = count.checked_add_signed(change).expect("a text is let go only by a holder");
+            holds.doubtful.extend((*count == 0).then_some(slot));
+        }
+    }
+
+    /// Keeps all that has been interned so far for good.
+    pub fn hold_all(&self) {
+        for shard in 0..SHARDS as u32 {
+            self.shard_mut(shard)
+                .holds
+                .iter_mut()
+                .flat_map(|holds| &mut holds.counts)
+                .flatten()
+                .for_each(|count| *count += 1);
+        }
+    }
+
+    /// Frees the texts without a holder. If it returns true, interners must forget what they remember.
+    pub fn sweep(&self) -> bool {
+        (0..SHARDS as u32).fold(false, |freed, shard| self.shard_mut(shard).sweep() | freed)
+    }
+
+    /// How many texts are stored.
+    pub fn count(&self) -> usize {
+        (0..SHARDS as u32).map(|shard| self.shard(shard).index.len()).sum()
     }
 }
 
@@ -70,8 +164,7 @@ impl Values {
     }
 
     fn store(&self, text: &str, hash: u32) -> Word {
-        let slot =
-            self.shards[hash as usize % SHARDS].write().unwrap_or_else(PoisonError::into_inner).intern(text, hash);
+        let slot = self.shard_mut(hash).intern(text, hash);
         Word::interned(text, hash, slot)
     }
 
@@ -79,7 +172,7 @@ impl Values {
         self.shards[hash as usize % SHARDS].read().unwrap_or_else(PoisonError::into_inner)
     }
 
-    fn with_text<T>(&self, word: Word, read: impl FnOnce(Text) -> T) -> T {
+    pub fn with_text<T>(&self, word: Word, read: impl FnOnce(Text) -> T) -> T {
         match word.table_place() {
             Some((hash, slot)) => read(Text::Stored(self.shard(hash).text(slot))),
             None => read(Text::Inline(word.inline_bytes())),
@@ -175,6 +268,10 @@ impl Interner {
             *recent = (key, self.values.store(text, hash(text)).0);
         }
         Word(recent.1)
+    }
+
+    pub fn forget(&mut self) {
+        self.recent.fill(([0; 3], 0));
     }
 
     /// The null that an optional atom of this class yields under `node`.

@@ -19,6 +19,8 @@ pub struct Attribute<'a> {
 pub struct Attributes {
     text: String,
     items: Vec<Item>,
+    /// Each one's id and position, unless they follow the element's.
+    pub(super) places: Vec<(u64, u64)>,
 }
 
 struct Item {
@@ -79,6 +81,14 @@ impl Attributes {
     pub fn clear(&mut self) {
         self.text.clear();
         self.items.clear();
+        self.places.clear();
+    }
+
+    /// Adds one that has been read and checked before.
+    pub fn push(&mut self, Attribute { name, value }: Attribute, id: u64, position: u64) {
+        let (qualified, namespace, value) = (self.store(name.qualified), self.store(name.namespace), self.store(value));
+        self.items.push(Item { local: qualified.end - name.local.len(), name: qualified, namespace, value, at: 0 });
+        self.places.push((id, position));
     }
 
     fn name(&self, item: &Item) -> Name<'_> {

@@ -50,7 +50,7 @@ impl ReadError {
     }
 }
 
-fn locate(source: &Source, offset: u64) -> Place {
+pub fn locate(source: &Source, offset: u64) -> Place {
     let mut decoder = Decoder::open(source).ok();
     let mut read = |text: &mut Vec<u8>| {
         if decoder.as_mut().is_some_and(|decoder| !decoder.read(text, 1 << 16).unwrap_or(false)) {

@@ -8,8 +8,10 @@ mod decode;
 mod dtd_files;
 pub mod escape;
 mod failure;
+mod framing;
 mod reader;
 mod scope;
+mod serializer;
 mod skim;
 mod source;
 mod splitter;
@@ -17,8 +19,10 @@ mod survey;
 
 pub use attributes::{Attribute, Attributes};
 pub use dtd_files::{DtdFolders, read_dtd, read_text};
-pub use failure::ReadError;
-pub use reader::{Handler, Name, Reader, StartTag, read_document};
+pub use failure::{ReadError, locate};
+pub use framing::PatchStream;
+pub use reader::{Handler, Name, Reader, StartTag, offset_of, read_document};
+pub use serializer::Serializer;
 pub use source::Source;
 pub use splitter::{Document, OpenTag, PIECE_SIZE, Piece, Splitter};
 

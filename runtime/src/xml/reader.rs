@@ -1,8 +1,11 @@
 //! quick-xml's tokens, checked and turned into elements and text.
 
+use std::sync::Arc;
+
 use heptox_grammar::Diagnostic;
-use heptox_grammar::dtd::{self, Expansion, Fault, Reference, Resolved};
+use heptox_grammar::dtd::{self, Expansion, Fault, Prolog, Reference, Resolved};
 use heptox_grammar::names::is_space;
+use heptox_grammar::selector::Kind;
 use quick_xml::errors::{Error, IllFormedError, SyntaxError};
 use quick_xml::events::{BytesStart, Event};
 
@@ -27,10 +30,24 @@ pub struct StartTag<'a> {
     pub attributes: &'a Attributes,
     /// The prefixes that this tag binds, the empty one for the default namespace.
     pub declarations: &'a [(String, String)],
-    /// Tells the element from all others. Its attributes have the numbers that follow.
+    /// Tells the element from all other nodes.
     pub id: u64,
-    /// Orders it among all nodes. Its attributes have the numbers that follow.
+    /// Orders it among all nodes.
     pub position: u64,
+}
+
+impl StartTag<'_> {
+    /// The id and the position of an attribute.
+    #[inline]
+    pub fn place_of(&self, attribute: usize) -> (u64, u64) {
+        let number = attribute as u64 + 1;
+        self.attributes.places.get(attribute).copied().unwrap_or((self.id + number, self.position + number))
+    }
+}
+
+/// The offset in a lone document of the element with this position.
+pub fn offset_of(position: u64) -> u64 {
+    (position >> ROOM_BITS).saturating_sub(1)
 }
 
 pub trait Handler {
@@ -40,8 +57,10 @@ pub trait Handler {
     /// One text may come in several parts.
     fn text(&mut self, text: &str);
     fn end(&mut self);
-    /// A comment or a processing instruction inside the root.
-    fn aside(&mut self) {}
+    /// A comment or a processing instruction inside the root, with what stands between its delimiters.
+    fn aside(&mut self, _kind: Kind, _content: &str) {}
+    /// Comes before the root element.
+    fn prolog(&mut self, _prolog: &Arc<Prolog>) {}
 }
 
 /// Reads one document from start to end on this thread. The handler hears of no resumed element but as a repeat.
@@ -50,6 +69,9 @@ pub fn read_document(source: &Source, folders: &DtdFolders, handler: &mut impl H
     let mut reader = Reader::default();
     let mut read_all = || {
         while let Some(piece) = splitter.next::<ReadError>(&mut |_, _| Ok(None))? {
+            if piece.context.is_empty() {
+                handler.prolog(&piece.document.prolog);
+            }
             reader.read(&piece, handler)?;
         }
         Ok(())
@@ -149,8 +171,8 @@ impl<H: Handler> Pass<'_, H> {
                 Ok(Event::Empty(tag)) => self.start(&tag).map(|()| self.close()),
                 Ok(Event::GeneralRef(reference)) => self.reference(&reference),
                 Ok(Event::CData(text)) => self.inside_root().and_then(|()| self.characters(&text, survey)),
-                Ok(Event::Comment(text)) => self.aside(dtd::check_comment(&text), "<!--"),
-                Ok(Event::PI(text)) => self.aside(dtd::check_instruction(&text), "<?"),
+                Ok(Event::Comment(text)) => self.aside(Kind::Comment, &text),
+                Ok(Event::PI(text)) => self.aside(Kind::Instruction, &text),
                 Ok(Event::Decl(_)) => dtd::check_instruction("xml"),
                 Ok(Event::DocType(_)) => {
                     Err(Fault::new(0, "a DOCTYPE cannot stand here", "put it before the root element"))
@@ -265,11 +287,14 @@ impl<H: Handler> Pass<'_, H> {
         Ok(())
     }
 
-    fn aside(&mut self, checked: Result<(), Fault>, opener: &str) -> Result<(), Fault> {
+    fn aside(&mut self, kind: Kind, content: &str) -> Result<(), Fault> {
         if !self.after_root {
-            self.handler.aside();
+            self.handler.aside(kind, content);
         }
-        checked.map_err(|fault| fault.shifted(opener.len()))
+        match kind {
+            Kind::Comment => dtd::check_comment(content).map_err(|fault| fault.shifted("<!--".len())),
+            _ => dtd::check_instruction(content).map_err(|fault| fault.shifted("<?".len())),
+        }
     }
 
     fn reference(&mut self, body: &str) -> Result<(), Fault> {

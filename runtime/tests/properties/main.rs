@@ -4,5 +4,8 @@
 
 mod case;
 mod documents;
+mod edits;
+mod patches;
 mod rules;
 mod runs;
+mod views;

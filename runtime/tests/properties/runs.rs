@@ -7,7 +7,7 @@ use heptox_runtime::{DtdFolders, Settings, Source, materialize};
 
 use crate::case::{Case, seeds};
 
-fn read(source: &Source) -> (Element, String) {
+pub fn read(source: &Source) -> (Element, String) {
     Element::read(source, &DtdFolders::default()).unwrap()
 }
 
@@ -17,7 +17,7 @@ fn run(case: &Case, settings: &Settings) -> Result<String, String> {
         .map_err(|error| error.to_string())
 }
 
-fn compact() -> Settings {
+pub fn compact() -> Settings {
     Settings { indent: false, warn: false, workers: NonZeroUsize::new(1), ..Settings::default() }
 }
 

@@ -66,7 +66,7 @@ pub fn print(text: impl std::fmt::Display) -> Result<()> {
     Destination::Stdout.write(|out| write!(out, "{text}"))
 }
 
-fn folder_of(path: &Path) -> &Path {
+pub fn folder_of(path: &Path) -> &Path {
     path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 

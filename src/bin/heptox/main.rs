@@ -4,9 +4,13 @@ mod check;
 mod destination;
 mod example;
 mod inputs;
+mod job;
 mod progress;
 mod report;
 mod run;
+mod saves;
+mod stream;
+mod watch;
 
 use std::process::ExitCode;
 
@@ -36,6 +40,8 @@ enum Command {
     Run(run::Run),
     Check(check::Check),
     Example(example::Example),
+    Stream(stream::Stream),
+    Watch(watch::Watch),
 }
 
 /// How a command that did its work came out.
@@ -50,6 +56,8 @@ fn main() -> ExitCode {
         Command::Run(command) => command.execute(),
         Command::Check(command) => command.execute(),
         Command::Example(command) => command.execute(),
+        Command::Stream(command) => command.execute(),
+        Command::Watch(command) => command.execute(),
     };
     match outcome {
         Ok(Outcome::Done) => ExitCode::SUCCESS,

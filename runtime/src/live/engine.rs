@@ -1,0 +1,191 @@
+//! One mapping's matcher, dataflow and output, fed from the forest.
+
+use std::sync::Arc;
+
+use heptox_compiler::Mapping;
+use heptox_compiler::plan::{Plan, Spread, plan_mapping};
+use heptox_grammar::Diagnostic;
+use timely::WorkerConfig;
+use timely::communication::Allocator;
+use timely::worker::Worker;
+
+use super::output::{Changes, Output};
+use crate::Settings;
+use crate::dataflow::{Dataflow, Diff, Table};
+use crate::forest::{Forest, Kind, NodeId, Replay};
+use crate::glue::Parts;
+use crate::scan::{Matcher, Program};
+use crate::values::{Values, Word};
+use crate::xml::{Handler, StartTag};
+
+pub struct Engine {
+    pub mapping: Arc<Mapping>,
+    plan: Plan,
+    pub spread: Spread,
+    /// In nodes. A larger record is matched in parts, so that an edit in it stays cheap.
+    pub largest_record: usize,
+    values: Arc<Values>,
+    pub matcher: Matcher,
+    dataflow: Dataflow,
+    worker: Worker,
+    pub output: Output,
+    /// For each rule, how many rows of the output it gives.
+    pub rows: Vec<Diff>,
+}
+
+/// What a start tag hands down to the records below it.
+pub type Context = Vec<(usize, Vec<Word>)>;
+
+impl Engine {
+    /// Conflicts are not looked for yet.
+    pub fn load(mapping: Arc<Mapping>, forest: &Forest, mut spread: Spread, settings: &Settings) -> Self {
+        let mut engine = loop {
+            let mut engine = Self::empty(Arc::clone(&mapping), spread.clone(), settings);
+            spread.extend(engine.large_records(forest, NodeId::TOP));
+            if spread == engine.spread {
+                break engine;
+            }
+        };
+        let mut loader = Loader { engine: &mut engine, elements: 0 };
+        Replay::new(forest).subtree(NodeId::TOP, &mut loader);
+        engine.feed(1);
+        engine.catch_up();
+        engine.sweep();
+        engine
+    }
+
+    fn empty(mapping: Arc<Mapping>, spread: Spread, settings: &Settings) -> Self {
+        let (plan, values) = (plan_mapping(&mapping, &spread), Arc::new(Values::freeing()));
+        let output = Output::new(Parts::new(&mapping, &plan, &values), settings.piece_size >> 11);
+        values.hold_all();
+        let matcher = Matcher::new(Arc::new(Program::new(&plan, mapping.normalize_whitespace)), Arc::clone(&values));
+        let mut worker = Worker::new(WorkerConfig::default(), Allocator::Thread(Default::default()), None);
+        let dataflow = Dataflow::new(&mut worker, &plan, &values);
+        let (rows, largest_record) = (vec![0; mapping.rules.len()], settings.piece_size >> 6);
+        Self { mapping, plan, spread, largest_record, values, matcher, dataflow, worker, output, rows }
+    }
+
+    pub fn is_large(&self, forest: &Forest, node: NodeId) -> bool {
+        forest.subtree(node).nth(self.largest_record).is_some()
+    }
+
+    /// The atoms that match too large a record in the subtree.
+    pub fn large_records(&mut self, forest: &Forest, root: NodeId) -> Spread {
+        let (mut atoms, mut waiting, mut replay) = (Spread::new(), vec![root], Replay::new(forest));
+        while let Some(node) = waiting.pop() {
+            let below = waiting.len();
+            waiting.extend(forest.children(node).filter(|&child| self.is_large(forest, child)));
+            // Resuming the innermost large elements passes all the others.
+            if waiting.len() == below && self.is_large(forest, node) {
+                replay.resume(node, &mut self.matcher);
+                let held = self.matcher.held().into_iter().flat_map(|(_, nodes)| nodes);
+                atoms.extend(held.flat_map(|(scan, node)| &self.plan.scans[scan].origins[node]));
+                self.matcher.reset();
+            }
+        }
+        atoms
+    }
+
+    /// The outermost element at or above `node` that is matched whole.
+    pub fn record_around(&mut self, forest: &Forest, node: NodeId) -> Option<NodeId> {
+        let path = Replay::new(forest).resume(node, &mut self.matcher);
+        let record = self.matcher.held().map(|(index, _)| path[index]);
+        self.matcher.reset();
+        record
+    }
+
+    /// Adds or takes back the rows of a subtree that lies in no record.
+    pub fn scan(&mut self, forest: &Forest, node: NodeId, diff: i32) {
+        if matches!(forest.kind(node), Kind::Element | Kind::Document) {
+            let mut replay = Replay::new(forest);
+            replay.resume(forest.parent(node).unwrap_or(NodeId::TOP), &mut self.matcher);
+            replay.subtree(node, &mut self.matcher);
+            self.matcher.reset();
+            self.feed(diff);
+        }
+    }
+
+    /// The same for just the start tag of an element that is no record.
+    pub fn scan_start_tag(&mut self, forest: &Forest, element: NodeId, diff: i32) -> Context {
+        let mut replay = Replay::new(forest);
+        replay.resume(forest.parent(element).unwrap_or(NodeId::TOP), &mut self.matcher);
+        self.matcher.start(&replay.start_tag(element));
+        let context = self.matcher.context();
+        self.matcher.reset();
+        self.feed(diff);
+        context
+    }
+
+    fn feed(&mut self, diff: i32) {
+        self.matcher.rows().iter().flat_map(Table::rows).flatten().for_each(|&word| self.values.hold(word, diff));
+        self.dataflow.feed(self.matcher.rows(), diff.into());
+    }
+
+    /// The changes of the output's rows that follow from all that was fed.
+    fn step(&mut self) -> Vec<(usize, Table, Vec<Diff>)> {
+        self.dataflow.advance();
+        while self.dataflow.is_behind() {
+            self.worker.step();
+        }
+        let mut changed = Vec::new();
+        self.dataflow.drain(|output, rows, diffs| changed.push((output, rows, diffs.collect::<Vec<_>>())));
+        for (output, _, diffs) in &changed {
+            self.rows[self.plan.templates[*output].rule] += diffs.iter().sum::<Diff>();
+        }
+        changed
+    }
+
+    /// Brings the output up to date without looking at it.
+    pub fn catch_up(&mut self) {
+        let changed = self.step();
+        self.output.absorb(&changed, &self.values.lookup());
+    }
+
+    /// Brings the output up to date, even if that makes a conflict.
+    pub fn changes(&mut self) -> Result<Changes, Diagnostic> {
+        let changed = self.step();
+        self.output.update(&changed, &self.mapping, &self.values.lookup())
+    }
+
+    /// Frees the texts that no row has any more. The output must be up to date.
+    pub fn sweep(&mut self) {
+        if self.values.sweep() {
+            self.matcher.forget_values();
+        }
+    }
+
+    pub fn write(&self, indent: bool, sink: &mut dyn FnMut(&[u8])) -> Result<(), Diagnostic> {
+        self.output.write(&self.mapping, &self.values.lookup(), indent, sink)
+    }
+
+    pub fn stored_texts(&self) -> usize {
+        self.values.count()
+    }
+}
+
+/// Feeds whole documents in batches, so that their rows are never all in transit at once.
+struct Loader<'a> {
+    engine: &'a mut Engine,
+    elements: usize,
+}
+
+impl Handler for Loader<'_> {
+    fn resume(&mut self, _: &StartTag) {}
+
+    fn start(&mut self, tag: &StartTag) {
+        self.elements += 1;
+        if self.elements.is_multiple_of(1 << 16) {
+            self.engine.feed(1);
+            self.engine.catch_up();
+        }
+        self.engine.matcher.start(tag);
+    }
+
+    fn text(&mut self, text: &str) {
+        self.engine.matcher.text(text);
+    }
+
+    fn end(&mut self) {
+        self.engine.matcher.end();
+    }
+}

@@ -1,0 +1,69 @@
+//! A part of the output as a plain tree, to be compared or sent.
+
+use heptox_grammar::rules::NodeKind;
+
+use crate::glue::{Conflict, Gluer, Item, spelling};
+use crate::values::{Lookup, Word};
+use crate::xml::escape;
+
+#[derive(PartialEq, Eq, Hash)]
+pub struct Draft {
+    pub kind: NodeKind,
+    pub name: Word,
+    /// Of an attribute or a text.
+    pub value: Word,
+    /// Attributes first. There is at most one text, and it is not empty.
+    pub children: Vec<Draft>,
+}
+
+impl Draft {
+    pub fn element(name: Word, mut children: Vec<Self>) -> Self {
+        children.retain(|child| !child.is_nothing());
+        Self { kind: NodeKind::Element, name, value: Word::START, children }
+    }
+
+    /// The node that these items make.
+    pub fn glued(gluer: &Gluer, items: &[Item]) -> Result<Self, Box<Conflict>> {
+        let (first, part) = (&items[0], &gluer.parts[items[0].part]);
+        let name = part.name.of(first.row);
+        if part.kind != NodeKind::Element {
+            return Ok(Self { kind: part.kind, name, value: gluer.only_value(items)?, children: Vec::new() });
+        }
+        let siblings = gluer.children(first, items.iter().copied());
+        let children = siblings.groups.iter().map(|group| Self::glued(gluer, siblings.items(group)));
+        Ok(Self::element(name, children.collect::<Result<_, _>>().map_err(|conflict| conflict.within(gluer, first))?))
+    }
+
+    pub fn is_nothing(&self) -> bool {
+        self.kind == NodeKind::Text && self.value.is_empty_text()
+    }
+
+    /// As XML on one line. An attribute gives just its value.
+    pub fn write(&self, declarations: &[(String, String)], lookup: &Lookup, out: &mut Vec<u8>) {
+        if self.kind != NodeKind::Element {
+            return escape::on_one_line(lookup.text(self.value).as_str(), out);
+        }
+        let name = spelled(self.kind, self.name, lookup);
+        out.extend(b"<".iter().chain(name.as_bytes()));
+        declarations.iter().for_each(|(prefix, uri)| escape::declaration(prefix, uri, out));
+        let (attributes, content) =
+            self.children.split_at(self.children.partition_point(|it| it.kind == NodeKind::Attribute));
+        for attribute in attributes {
+            escape::whole_attribute(
+                &spelled(attribute.kind, attribute.name, lookup),
+                lookup.text(attribute.value).as_str(),
+                out,
+            );
+        }
+        if content.is_empty() {
+            return out.extend_from_slice(b"/>");
+        }
+        out.push(b'>');
+        content.iter().for_each(|child| child.write(&[], lookup, out));
+        out.extend([b"</", name.as_bytes(), b">"].into_iter().flatten());
+    }
+}
+
+pub fn spelled(kind: NodeKind, name: Word, lookup: &Lookup) -> String {
+    spelling(kind, lookup.text(name).as_str()).into_owned()
+}

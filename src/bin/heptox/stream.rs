@@ -1,0 +1,73 @@
+//! `heptox stream`.
+
+use std::io::{self, BufReader};
+use std::path::PathBuf;
+
+use anyhow::{Context, Result};
+use clap::Args;
+use heptox_grammar::Diagnostic;
+use heptox_runtime::live::LiveView;
+use heptox_runtime::xml::{PatchStream, escape};
+use heptox_runtime::{Settings, Source};
+
+use crate::destination::Destination;
+use crate::job::Job;
+use crate::{Outcome, inputs, report};
+
+/// Read patches to the sources from standard input, and answer each with a patch to the result
+#[derive(Args)]
+#[command(after_help = "\
+Example:
+  echo '<diff><remove sel=\"/MonGenHosp/Admission[1]\"/></diff>' | heptox stream hospital.rules montreal.xml
+
+Each patch gets one line: a patch, or <error>...</error> if it is refused. The status is 2 if any was.")]
+pub struct Stream {
+    #[command(flatten)]
+    job: Job,
+    /// Write the first result to this file. It is always compact, since that is what the patches apply to
+    #[arg(short, long, value_name = "OUT")]
+    output: Option<PathBuf>,
+}
+
+impl Stream {
+    pub fn execute(self) -> Result<Outcome> {
+        if self.job.paths().any(|path| inputs::is_standard_stream(path)) {
+            return Err(Diagnostic::error("standard input carries the patches")
+                .hint("name files for the rules and sources")
+                .into());
+        }
+        let (mapping, settings) = self.job.load()?;
+        let first = self.output.as_deref().map(|path| self.job.destination(Some(path))).transpose()?;
+        let mut view = LiveView::open(mapping, &self.job.sources(), &Settings { indent: false, ..settings })?;
+        first.iter().try_for_each(|first| first.write(|out| view.write_to(out)))?;
+        report::diagnostics(&view.warnings());
+        let (mut patches, mut refused) = (0u64, 0u64);
+        for patch in PatchStream::new(BufReader::with_capacity(1 << 16, io::stdin())) {
+            let (patch, lines_before) = patch.context("cannot read standard input")?;
+            let answer = view.apply_patch(&Source::bytes(STDIN, patch));
+            patches += 1;
+            refused += u64::from(answer.is_err());
+            let line =
+                answer.map_or_else(|error| refusal(&error, lines_before), |changes| format!("{changes}\n").into());
+            Destination::Stdout.write(|out| out.write_all(&line))?;
+        }
+        if refused > 0 {
+            let error = Diagnostic::error(format!("{refused} of {patches} patches were refused"));
+            return Err(error.hint("each has an `<error>` line in the output; the others were applied").into());
+        }
+        Ok(Outcome::Done)
+    }
+}
+
+const STDIN: &str = "<stdin>";
+
+fn refusal(error: &Diagnostic, lines_before: usize) -> Vec<u8> {
+    let places = error.places.iter().take(1).map(|(place, _)| {
+        format!("{}:{}:{}", place.file, place.line + if place.file == STDIN { lines_before } else { 0 }, place.column)
+    });
+    let cause = places.chain([error.message.clone()]).collect::<Vec<_>>().join(": ");
+    let text = [cause].into_iter().chain(error.hints.iter().cloned()).collect::<Vec<_>>().join("; ");
+    let mut line = b"<error>".to_vec();
+    escape::on_one_line(&text.replace(|c| !heptox_grammar::names::is_xml_char(c), "\u{FFFD}"), &mut line);
+    [line, b"</error>\n".to_vec()].concat()
+}

@@ -28,10 +28,14 @@ mod error;
 mod live;
 mod mapping;
 mod options;
+mod oracle;
+mod query;
 mod source;
 
 pub use error::{Error, Warning};
 pub use live::{Changes, DocumentId, LiveView};
 pub use mapping::{Mapping, Output};
 pub use options::Options;
+pub use oracle::{Oracle, Report};
+pub use query::{Query, Side};
 pub use source::Source;

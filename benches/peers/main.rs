@@ -4,12 +4,17 @@ mod digest;
 mod documents;
 mod mapping;
 mod measure;
+mod mutants;
+mod queries;
 mod updates;
 
 use std::path::PathBuf;
 
 use anyhow::{Context, Result};
 use clap::{Parser, ValueEnum};
+
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 const XMARK_BYTES: f64 = 106e6;
 
@@ -36,6 +41,9 @@ enum Part {
     Mapping,
     Updates,
     Soak,
+    Queries,
+    Translation,
+    Mutants,
 }
 
 /// The document at full size, and with a tenth of its records if there are enough.
@@ -67,6 +75,11 @@ fn main() -> Result<()> {
                 }
             }
             Part::Updates => updates::compare(patients, runs)?,
+            Part::Queries => {
+                auction.iter().try_for_each(|auction| queries::compare(auction, &scaled(auction).0, runs))?
+            }
+            Part::Translation => queries::translation(runs)?,
+            Part::Mutants => mutants::measure(if patients < 10_000 { 9 } else { 1 })?,
             Part::Soak => updates::soak(patients / 10, patients * 100 / 17)?,
         }
     }

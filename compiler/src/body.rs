@@ -5,7 +5,7 @@
 use std::fmt;
 
 use heptox_grammar::rules::NodeKind;
-use heptox_grammar::{Comparison, Constant, Span};
+use heptox_grammar::{Comparison, Constant, Function, Span};
 
 /// An index into [`Body::atoms`].
 pub type AtomId = usize;
@@ -28,7 +28,15 @@ pub struct Atom {
     /// `None` matches any name.
     pub name: Option<Name>,
     pub optional: Option<Null>,
+    /// At the top, the one source document that it must lie in.
+    pub document: Option<usize>,
     pub span: Span,
+}
+
+impl Atom {
+    pub fn new(parent: Option<AtomId>, kind: NodeKind, name: Option<Name>) -> Self {
+        Self { parent, descendant: false, kind, name, optional: None, document: None, span: Span::default() }
+    }
 }
 
 /// What an optional atom yields where it finds nothing.
@@ -54,6 +62,20 @@ pub enum Namespace {
     OfRoot,
 }
 
+impl Name {
+    pub fn new(namespace: impl Into<String>, local: impl Into<String>) -> Self {
+        Self { namespace: Namespace::Uri(namespace.into()), local: local.into() }
+    }
+
+    /// Empty for none, and for the root's.
+    pub fn uri(&self) -> &str {
+        match &self.namespace {
+            Namespace::Uri(uri) => uri,
+            Namespace::OfRoot => "",
+        }
+    }
+}
+
 impl fmt::Display for Name {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match &self.namespace {
@@ -70,14 +92,75 @@ pub enum Term {
     Value(AtomId),
     /// The local name, unescaped.
     Tag(AtomId),
+    /// The local name as it is spelled.
+    Name(AtomId),
     Constant(Constant),
+    /// A value that no atom holds, but some other part of the block gives.
+    Variable(usize),
+    Call(Function, Vec<Term>),
 }
 
 impl Term {
     pub fn atom(&self) -> Option<AtomId> {
         match *self {
-            Self::Node(atom) | Self::Value(atom) | Self::Tag(atom) => Some(atom),
-            Self::Constant(_) => None,
+            Self::Node(atom) | Self::Value(atom) | Self::Tag(atom) | Self::Name(atom) => Some(atom),
+            Self::Constant(_) | Self::Variable(_) | Self::Call(..) => None,
+        }
+    }
+
+    pub fn text(text: impl Into<String>) -> Self {
+        Self::Constant(Constant::string(text))
+    }
+
+    /// A comparison with it is numeric.
+    pub fn is_numeric(&self) -> bool {
+        matches!(self, Self::Constant(Constant { numeric: true, .. }) | Self::Call(Function::Number, _))
+    }
+
+    /// Visits what it reads: the terms in it that are neither calls nor constants.
+    pub fn visit<'a>(&'a self, visit: &mut dyn FnMut(&'a Self)) {
+        match self {
+            Self::Call(_, arguments) => arguments.iter().for_each(|argument| argument.visit(visit)),
+            Self::Constant(_) => {}
+            leaf => visit(leaf),
+        }
+    }
+
+    /// Replaces what it reads, and gives up if `replace` does.
+    pub fn try_map(&self, replace: &mut dyn FnMut(&Self) -> Option<Self>) -> Option<Self> {
+        match self {
+            Self::Call(function, arguments) => {
+                Some(Self::call(*function, arguments.iter().map(|it| it.try_map(replace)).collect::<Option<_>>()?))
+            }
+            Self::Constant(_) => Some(self.clone()),
+            leaf => replace(leaf),
+        }
+    }
+
+    /// The same facet of another atom.
+    pub fn on(&self, atom: AtomId) -> Self {
+        match self {
+            Self::Node(_) => Self::Node(atom),
+            Self::Value(_) => Self::Value(atom),
+            Self::Tag(_) => Self::Tag(atom),
+            Self::Name(_) => Self::Name(atom),
+            other => other.clone(),
+        }
+    }
+
+    /// A call, worked out as far as its arguments allow.
+    pub fn call(function: Function, mut arguments: Vec<Self>) -> Self {
+        use Function::{Concat, EscapeAttributeName, EscapeName, NormalizeSpace, Number, UnescapeName};
+        let texts =
+            arguments.iter().map(|it| if let Self::Constant(constant) = it { Some(&constant.text) } else { None });
+        let value =
+            texts.collect::<Option<Vec<_>>>().filter(|_| function != Number).and_then(|texts| function.apply(&texts));
+        match (value, function, arguments.as_mut_slice()) {
+            (Some(value), ..) => Self::text(value),
+            (_, UnescapeName, [Self::Call(EscapeName | EscapeAttributeName, inner)]) => inner.remove(0),
+            (_, NormalizeSpace, [Self::Call(NormalizeSpace, _)]) | (_, Concat, [_]) => arguments.remove(0),
+            (_, Concat, []) => Self::text(""),
+            _ => Self::Call(function, arguments),
         }
     }
 
@@ -100,6 +183,31 @@ pub struct Condition {
 }
 
 impl Condition {
+    pub fn new(left: Term, comparison: Comparison, right: Term) -> Self {
+        Self { left, comparison, right, span: Span::default() }
+    }
+
+    pub fn equal(left: Term, right: Term) -> Self {
+        Self::new(left, Comparison::Equal, right)
+    }
+
+    pub fn is_numeric(&self) -> bool {
+        self.left.is_numeric() || self.right.is_numeric()
+    }
+
+    /// It says that both sides are the same text or the same node.
+    pub fn is_identity(&self) -> bool {
+        self.comparison == Comparison::Equal && !self.is_numeric()
+    }
+
+    pub fn try_map(&self, replace: &mut dyn FnMut(&Term) -> Option<Term>) -> Option<Self> {
+        Some(Self { left: self.left.try_map(replace)?, right: self.right.try_map(replace)?, ..*self })
+    }
+
+    pub fn visit<'a>(&'a self, visit: &mut dyn FnMut(&'a Term)) {
+        self.left.visit(visit);
+        self.right.visit(visit);
+    }
     pub fn atoms(&self) -> impl Iterator<Item = AtomId> + use<> {
         self.left.atom().into_iter().chain(self.right.atom())
     }
@@ -155,17 +263,8 @@ impl Body {
                 body.atoms.push(Atom { parent, optional: None, ..atom.clone() });
             }
         }
-        let renamed = |term: &Term| match *term {
-            Term::Node(atom) => ids[atom].map(Term::Node),
-            Term::Value(atom) => ids[atom].map(Term::Value),
-            Term::Tag(atom) => ids[atom].map(Term::Tag),
-            Term::Constant(_) => Some(term.clone()),
-        };
-        for condition in &self.conditions {
-            if let Some((left, right)) = renamed(&condition.left).zip(renamed(&condition.right)) {
-                body.conditions.push(Condition { left, right, ..condition.clone() });
-            }
-        }
+        let mut renamed = |term: &Term| Some(term.on(ids[term.atom()?]?));
+        body.conditions.extend(self.conditions.iter().filter_map(|condition| condition.try_map(&mut renamed)));
         (body, ids)
     }
 }

@@ -4,8 +4,12 @@
 
 mod body;
 mod check;
+mod conflicts;
 mod mapping;
 pub mod plan;
+pub mod query;
+pub mod reasoning;
+pub mod translate;
 
 pub use body::{Atom, AtomId, Body, Condition, Name, Namespace, Null, Term};
 pub use check::check;

@@ -1,10 +1,13 @@
 //! A checked mapping: bodies in the conjunctive form, and heads whose terms refer to them.
 
+use std::collections::BTreeSet;
+
 use heptox_grammar::dtd::Dtd;
+use heptox_grammar::names::{XML_NAMESPACE, local_part};
 use heptox_grammar::rules::NodeKind;
 use heptox_grammar::{Diagnostic, Place, SourceFile, Span};
 
-use crate::{AtomId, Body, Term};
+use crate::{AtomId, Body, Name, Term};
 
 #[derive(Clone, Debug)]
 pub struct Mapping {
@@ -22,6 +25,27 @@ impl Mapping {
     pub fn place(&self, span: Span) -> Place {
         self.file.place(span)
     }
+
+    /// The local names that bodies give their root elements.
+    pub fn source_roots(&self) -> BTreeSet<&str> {
+        let tops = self
+            .rules
+            .iter()
+            .flat_map(|rule| &rule.body.atoms)
+            .filter(|atom| atom.parent.is_none() && !atom.descendant);
+        tops.filter_map(|atom| Some(atom.name.as_ref()?.local.as_str())).collect()
+    }
+
+    /// The name that the output spells in this way.
+    pub fn target_name(&self, kind: NodeKind, spelling: &str) -> Name {
+        let (prefix, local) = spelling.split_once(':').unwrap_or(("", spelling));
+        let bound = self
+            .target_prefixes
+            .iter()
+            .find(|(own, _)| own == prefix)
+            .filter(|_| kind == NodeKind::Element || !prefix.is_empty());
+        Name::new(if prefix == "xml" { XML_NAMESPACE } else { bound.map_or("", |(_, uri)| uri) }, local)
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -30,6 +54,15 @@ pub struct Schema {
     /// The path as the declaration gives it.
     pub path: String,
     pub root: Option<String>,
+}
+
+impl Schema {
+    /// The root that it declares, or else those of these local names, or else its likeliest.
+    pub fn roots(&self, named: &BTreeSet<&str>) -> Vec<&str> {
+        let declared = self.dtd.order.iter().map(String::as_str).filter(|name| named.contains(local_part(name)));
+        let roots: Vec<&str> = self.root.as_deref().map_or_else(|| declared.collect(), |root| vec![root]);
+        if roots.is_empty() { self.dtd.default_root().into_iter().collect() } else { roots }
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -41,6 +74,11 @@ pub struct Rule {
 }
 
 impl Rule {
+    /// The head atom itself, then its ancestors.
+    pub fn head_lineage(&self, atom: usize) -> impl Iterator<Item = usize> {
+        std::iter::successors(Some(atom), |&atom| self.head[atom].parent)
+    }
+
     pub fn head_children(&self, parent: usize) -> impl Iterator<Item = usize> {
         (parent..self.head.len()).filter(move |&child| self.head[child].parent == Some(parent))
     }

@@ -6,13 +6,16 @@ mod comparison;
 mod cursor;
 mod diagnostic;
 pub mod dtd;
+mod functions;
 pub mod names;
 pub mod rules;
 pub mod selector;
 mod source;
 mod suggest;
+pub mod xquery;
 
 pub use comparison::{Comparison, Constant, normalize_space, parse_number};
 pub use diagnostic::{Diagnostic, Diagnostics, Severity, listed, quoted};
+pub use functions::Function;
 pub use source::{Place, SourceFile, Span};
 pub use suggest::closest;

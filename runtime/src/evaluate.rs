@@ -27,6 +27,8 @@ pub struct Evaluation {
     pub harvest: Harvest,
     pub workers: usize,
     pub stored_bytes: u64,
+    /// Where each document begins among the offsets that nodes are numbered by.
+    pub starts: Vec<u64>,
 }
 
 #[derive(Default)]
@@ -75,9 +77,10 @@ impl Input<'_> {
                 return Err(first.explain(source));
             }
             if spread.len() == known {
-                let stored_bytes = pass.splitter.lock().map_or(0, |splitter| splitter.stored_bytes());
+                let (stored_bytes, starts) =
+                    pass.splitter.lock().map(|it| (it.stored_bytes(), it.starts.clone())).unwrap_or_default();
                 drop(pass);
-                return Ok(Evaluation { plan, values, harvest: total, workers, stored_bytes });
+                return Ok(Evaluation { plan, values, harvest: total, workers, stored_bytes, starts });
             }
         }
     }
@@ -124,6 +127,7 @@ impl Pass<'_> {
             |dataflow: &mut Dataflow| dataflow.drain(|output, rows, _| harvest.outputs[output].push(rows));
         let mut reader = Reader::default();
         while let Some(piece) = self.next_piece(&mut reader, &mut matcher, crew)? {
+            matcher.enter(piece.document.index);
             reader.read(&piece, &mut matcher)?;
             matcher.reset();
             harvest.scanned_rows += matcher.rows().iter().map(Table::len).sum::<usize>();
@@ -145,6 +149,7 @@ impl Pass<'_> {
         let Some(mut splitter) = self.splitter.lock().ok().filter(|_| !crew.is_stopped()) else { return Ok(None) };
         let piece = splitter.next(&mut |open_tags, reached| {
             // A malformed tag is refused by whoever reads its piece.
+            matcher.enter(open_tags.document.index);
             let _ = reader.read(&open_tags, matcher);
             let held = matcher.held().map(|(index, nodes)| {
                 (

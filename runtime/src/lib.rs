@@ -2,21 +2,26 @@
 //!
 //! This crate is internal to `heptox`. Its API changes without notice.
 
+mod answer;
 mod dataflow;
 mod evaluate;
 mod forest;
+pub mod formats;
 mod glue;
 pub mod live;
 mod load;
 mod materialize;
 pub mod naive;
+pub mod oracle;
 mod scan;
+pub mod schema;
 mod settings;
 mod values;
 mod warnings;
 pub mod xml;
 
-pub use load::{load_rules, read_rules};
+pub use answer::{Row, answer, answer_materialized, answer_translated};
+pub use load::{load_rules, read_file, read_rules};
 pub use materialize::{Materialized, Statistics, materialize};
 pub use settings::{Progress, Settings};
 pub use xml::{DtdFolders, Source};

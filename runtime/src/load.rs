@@ -8,15 +8,19 @@ use heptox_grammar::{Diagnostic, Diagnostics, SourceFile, closest};
 
 use crate::xml::{self, DtdFolders, Source};
 
-pub fn read_rules(source: &Source, folders: &DtdFolders) -> Result<Mapping, Diagnostics> {
-    let file = xml::read_text(source).map_err(|mut error| {
+/// A file that people write, such as rules or a query.
+pub fn read_file(source: &Source) -> Result<SourceFile, Diagnostic> {
+    xml::read_text(source).map_err(|mut error| {
         // The reader's advice on encodings is for XML.
         if error.message.contains("UTF-8") {
-            error.hints = vec!["save the rules file as UTF-8".to_owned()];
+            error.hints = vec!["save the file as UTF-8".to_owned()];
         }
         error
-    })?;
-    load_rules(file, source.folder().unwrap_or(Path::new(".")), folders)
+    })
+}
+
+pub fn read_rules(source: &Source, folders: &DtdFolders) -> Result<Mapping, Diagnostics> {
+    load_rules(read_file(source)?, source.folder().unwrap_or(Path::new(".")), folders)
 }
 
 /// DTD paths are relative to `folder`.

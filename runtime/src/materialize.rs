@@ -10,7 +10,8 @@ use heptox_grammar::{Diagnostic, Diagnostics};
 use crate::dataflow::Table;
 use crate::evaluate::{Evaluation, Input};
 use crate::glue::{self, Parts};
-use crate::{Progress, Settings, Source, warnings};
+use crate::values::Word;
+use crate::{Progress, Settings, Source, warnings, xml};
 
 /// The mapped document, whole and in memory, so that a late conflict leaves no partial output.
 pub struct Materialized {
@@ -44,7 +45,7 @@ impl Materialized {
 pub fn materialize(mapping: &Mapping, sources: &[Source], settings: &Settings) -> Result<Materialized, Diagnostics> {
     let started = Instant::now();
     let input = Input { sources, settings, normalize: mapping.normalize_whitespace };
-    let Evaluation { plan, values, harvest, workers, stored_bytes } =
+    let Evaluation { plan, values, harvest, workers, stored_bytes, starts } =
         input.evaluate(|spread| plan_mapping(mapping, spread))?;
     let matching = started.elapsed();
 
@@ -54,7 +55,13 @@ pub fn materialize(mapping: &Mapping, sources: &[Source], settings: &Settings) -
         glued_rows[template.rule] += tables.iter().map(Table::len).sum::<usize>();
     }
     let parts = Parts::new(mapping, &plan, &values);
-    let written = glue::write_document(mapping, &parts, &values.lookup(), &harvest.outputs, settings.indent, workers)?;
+    let locate = |node: Word| {
+        let offset = xml::offset_of(node.0);
+        let document = starts.partition_point(|&start| start <= offset).checked_sub(1)?;
+        Some(xml::locate(&sources[document], offset - starts[document]))
+    };
+    let written =
+        glue::write_document(mapping, &parts, &values.lookup(), &harvest.outputs, settings.indent, workers, &locate)?;
     let gluing = started.elapsed() - matching;
     drop((harvest.outputs, values));
 

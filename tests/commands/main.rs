@@ -6,3 +6,4 @@ mod files;
 mod limits;
 mod live;
 mod sandbox;
+mod saxon;

@@ -71,7 +71,7 @@ impl Lowering<'_, '_> {
         let mut form = format!("{:?}", (descendant, kind, &name, tree.optional));
         let atom = self.body.atoms.len();
         let optional = tree.optional.then_some(Null { class: 0, marked: false });
-        self.body.atoms.push(Atom { parent, descendant, kind, name, optional, span });
+        self.body.atoms.push(Atom { parent, descendant, kind, name, optional, document: None, span });
         if let Label::Variable(variable) = &tree.label {
             self.bind(variable, Term::Tag(atom), atom);
         }

@@ -11,11 +11,11 @@ use crate::{AtomId, HeadAtom, Mapping, Rule};
 pub fn plan_mapping(mapping: &Mapping, spread: &Spread) -> Plan {
     let mut builder = Builder::default();
     for (index, rule) in mapping.rules.iter().enumerate() {
-        let layout = Layout::new(index, &rule.body, rule.head.iter().flat_map(columns), spread);
+        let layout = Layout::new(index, &rule.body, rule.head.iter().flat_map(columns), &BTreeSet::new(), spread);
         for Branch { mut atoms, joint, separate } in (Splitter { rule, layout: &layout }).split(0, &BTreeSet::new()) {
             atoms.sort_unstable();
             let (joint, separate) = (Vec::from_iter(joint), Vec::from_iter(separate));
-            let output = joins::plan(&mut builder, &layout, &joint, &separate);
+            let output = joins::plan(&mut builder, &layout, &joint, &separate, &Default::default());
             builder.plan.outputs.push(output);
             builder.plan.templates.push(Template { rule: index, atoms, columns: [joint, separate].concat() });
         }

@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use heptox_grammar::Comparison;
 
 use super::layout::Layout;
+use super::links::{Links, Task};
 use super::scans::{self, Extent};
 use super::steps::{Builder, Relation, Test, position, shared};
 use super::{Cell, Column, Facet, Output, Step};
@@ -12,23 +13,32 @@ use crate::AtomId;
 
 /// Rows hold every combination of the `joint` columns. With each combination they hold every match of each atom
 /// that has `separate` columns, but not every combination of those.
-pub(super) fn plan(builder: &mut Builder, layout: &Layout, joint: &[Column], separate: &[Column]) -> Output {
+pub(super) fn plan(
+    builder: &mut Builder,
+    layout: &Layout,
+    joint: &[Column],
+    separate: &[Column],
+    links: &Links,
+) -> Output {
     let asked = [joint, separate].concat();
     if layout.body.conditions.iter().any(|condition| condition.outcome() == Some(false)) {
         return Output { step: builder.step(Step::Union(Vec::new())), columns: (0..asked.len()).collect() };
     }
     let joint = joint.iter().chain(&layout.compared).copied().collect();
-    let mut planner = Planner { builder, layout, joint, names: equal_columns(layout) };
+    let mut planner = Planner { builder, layout, joint, links, names: equal_columns(layout, links) };
     let relation = planner.branch(None, &asked.iter().copied().collect());
     let columns = asked.iter().map(|&column| position(&relation.columns, planner.name(column))).collect();
     Output { step: relation.step, columns }
 }
 
 /// One name for each set of columns that conditions make equal.
-fn equal_columns(layout: &Layout) -> BTreeMap<Column, Column> {
-    let mut names: BTreeMap<Column, Column> = layout.compared.iter().map(|&column| (column, column)).collect();
-    for test in tests(layout).filter(|test| test.comparison == Comparison::Equal) {
-        let (kept, dropped) = (names[&test.left], names[&test.right]);
+fn equal_columns(layout: &Layout, links: &Links) -> BTreeMap<Column, Column> {
+    let mut names: BTreeMap<Column, Column> =
+        layout.compared.iter().copied().chain(links.columns()).map(|column| (column, column)).collect();
+    let equalities =
+        tests(layout).filter(|test| test.comparison == Comparison::Equal).map(|test| (test.left, test.right));
+    for (left, right) in equalities.chain(links.equalities.iter().copied()) {
+        let (kept, dropped) = (names[&left], names[&right]);
         names.values_mut().filter(|name| **name == dropped).for_each(|name| *name = kept);
     }
     names
@@ -45,6 +55,7 @@ struct Planner<'a> {
     builder: &'a mut Builder,
     layout: &'a Layout<'a>,
     joint: BTreeSet<Column>,
+    links: &'a Links,
     names: BTreeMap<Column, Column>,
 }
 
@@ -66,7 +77,9 @@ impl Planner<'_> {
     /// Plans the whole body, or the optional branch at `top`.
     fn branch(&mut self, top: Option<AtomId>, wanted: &BTreeSet<Column>) -> Relation {
         let body = self.layout.body;
-        let mut required = Required::default();
+        let (wanted, variables): (BTreeSet<Column>, BTreeSet<Column>) =
+            wanted.iter().copied().partition(Column::is_of_atom);
+        let (wanted, mut required) = (&wanted, Required::default());
         match top {
             Some(top) => self.collect(top, wanted, &mut required),
             None => {
@@ -80,12 +93,22 @@ impl Planner<'_> {
 
         let is_own = |atom| body.optional_branch(atom) == top;
         let compared = self.layout.compared.iter().copied().filter(|column| is_own(column.atom));
-        let relations = self.scans(&required, &kept.iter().copied().chain(compared).collect());
+        let mut relations = self.scans(&required, &kept.iter().copied().chain(compared).collect());
+        let mut tasks = Vec::new();
+        if top.is_none() {
+            let named = |it: &Relation| Relation {
+                step: it.step,
+                columns: it.columns.iter().map(|&column| self.name(column)).collect(),
+            };
+            relations.extend(self.links.relations.iter().map(named));
+            tasks.extend(self.links.tasks.iter().map(|task| task.renamed(|column| self.name(column))));
+        }
+        kept.extend(variables);
         let renamed = |test: Test| Test { left: self.name(test.left), right: self.name(test.right), ..test };
         let pending = tests(self.layout).filter(|t| t.comparison != Comparison::Equal && is_own(t.left.atom));
         let pending = pending.map(renamed).collect();
         let mut needed: BTreeSet<Column> = kept.iter().map(|&column| self.name(column)).collect();
-        let mut relation = self.join_all(relations, pending, &needed);
+        let mut relation = self.join_all(relations, pending, tasks, &needed);
 
         needed.extend(wanted.iter().map(|&column| self.name(column)));
         for &optional in &required.optionals {
@@ -160,9 +183,20 @@ impl Planner<'_> {
         Relation { step, columns: columns.into_iter().map(|column| self.name(column)).collect() }
     }
 
-    fn join_all(&mut self, scans: Vec<Relation>, mut pending: Vec<Test>, needed: &BTreeSet<Column>) -> Relation {
+    fn join_all(
+        &mut self,
+        mut scans: Vec<Relation>,
+        mut pending: Vec<Test>,
+        mut tasks: Vec<Task>,
+        needed: &BTreeSet<Column>,
+    ) -> Relation {
+        if scans.is_empty() {
+            scans.push(Relation { step: self.builder.step(Step::Rows(vec![Vec::new()])), columns: Vec::new() });
+        }
         let mut relations: Vec<Relation> = Vec::new();
         for scan in scans {
+            let scan = self.builder.filter(scan, &[]);
+            let scan = self.builder.perform(scan, &mut tasks);
             let tests: Vec<Test> = pending.extract_if(.., |test| scan.has(test.left) && scan.has(test.right)).collect();
             let relation = self.builder.filter(scan, &tests);
             // Relations over the same columns only narrow each other, so they are folded at once.
@@ -180,7 +214,15 @@ impl Planner<'_> {
             let mut later = needed.clone();
             later.extend(relations.iter().flat_map(|relation| &relation.columns));
             later.extend(pending.iter().flat_map(|test| [test.left, test.right]));
-            relations.insert(first, self.builder.join(&left, &right, &tests, &later));
+            later.extend(tasks.iter().flat_map(Task::reads));
+            later.extend(
+                tasks.iter().filter_map(|task| if let Task::Compute(column, _) = task { Some(column) } else { None }),
+            );
+            let joined = self.builder.join(&left, &right, &tests, &later);
+            let joined = self.builder.perform(joined, &mut tasks);
+            let tests: Vec<Test> =
+                pending.extract_if(.., |test| joined.has(test.left) && joined.has(test.right)).collect();
+            relations.insert(first, self.builder.filter(joined, &tests));
         }
         relations.pop().expect("a body has a required atom")
     }
@@ -201,7 +243,12 @@ impl Planner<'_> {
             let spans =
                 |one: &Relation, other: &Relation| pending.iter().any(|t| one.has(t.left) && other.has(t.right));
             let is_tested = spans(left, right) || spans(right, left);
-            std::cmp::Reverse((only_narrows, on_value, key.iter().map(depth).max(), is_tested))
+            std::cmp::Reverse((
+                only_narrows,
+                on_value,
+                key.iter().filter(|column| column.is_of_atom()).map(depth).max(),
+                is_tested,
+            ))
         })
     }
 

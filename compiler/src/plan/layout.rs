@@ -1,5 +1,7 @@
 //! Which atoms of a body form its spine, and which are matched inside records.
 
+use std::collections::BTreeSet;
+
 use heptox_grammar::Comparison;
 use heptox_grammar::rules::NodeKind;
 
@@ -20,8 +22,14 @@ pub(super) struct Layout<'a> {
 }
 
 impl<'a> Layout<'a> {
-    /// `read` holds every column that any output will ask for.
-    pub fn new(index: usize, body: &'a Body, read: impl Iterator<Item = Column>, spread: &Spread) -> Self {
+    /// `read` holds every column that any output will ask for, and `linked` those that meet something outside the body.
+    pub fn new(
+        index: usize,
+        body: &'a Body,
+        read: impl Iterator<Item = Column>,
+        linked: &BTreeSet<Column>,
+        spread: &Spread,
+    ) -> Self {
         let count = body.atoms.len();
         let (children, tests) = (vec![Vec::new(); count], vec![Vec::new(); count]);
         let (spine, undecided) = (vec![false; count], vec![false; count]);
@@ -33,8 +41,13 @@ impl<'a> Layout<'a> {
             }
         }
         layout.read_conditions();
+        let linked: Vec<Column> = linked.iter().copied().filter(Column::is_of_atom).collect();
+        for (at, column) in linked.iter().enumerate() {
+            linked[..at].iter().for_each(|other| layout.keep_apart(column.atom, other.atom));
+        }
+        layout.compared.extend(linked);
         let mut valued: Vec<bool> = (0..count).map(|atom| layout.tests_value(atom)).collect();
-        for column in read.chain(layout.compared.iter().copied()) {
+        for column in read.filter(Column::is_of_atom).chain(layout.compared.iter().copied()) {
             valued[column.atom] |= column.facet == Facet::Value;
         }
         // An element with a single required branch needs no record of its own.
@@ -60,19 +73,20 @@ impl<'a> Layout<'a> {
             }
             let Some((left, right)) = condition.between() else { continue };
             self.compared.extend([&condition.left, &condition.right].into_iter().filter_map(Column::of));
-            // Two branches that repeat are joined by key in the dataflow, not multiplied and filtered.
-            if let Some(fork) = body.common_ancestor(left, right)
-                && condition.comparison == Comparison::Equal
-                && !self.determines(fork, left)
-                && !self.determines(fork, right)
-            {
-                self.add_to_spine(Some(fork));
+            if condition.comparison == Comparison::Equal {
+                self.keep_apart(left, right);
             }
             if let Some(optional) = body.optional_branch(left) {
                 self.undecided[optional] = true;
                 self.add_to_spine(body.atoms[optional].parent);
             }
         }
+    }
+
+    /// Two branches that repeat are joined by key in the dataflow, not multiplied and filtered.
+    fn keep_apart(&mut self, left: AtomId, right: AtomId) {
+        let fork = self.body.common_ancestor(left, right);
+        self.add_to_spine(fork.filter(|&fork| !self.determines(fork, left) && !self.determines(fork, right)));
     }
 
     fn add_to_spine(&mut self, atom: Option<AtomId>) {

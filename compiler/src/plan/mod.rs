@@ -10,14 +10,17 @@
 //! No row holds a whole match. Each branch of a head asks only for the columns that it needs, and children that
 //! repeat independently of each other are laid side by side in rows, not multiplied.
 
+mod blocks;
 mod branches;
 mod joins;
 mod layout;
+mod links;
 mod model;
 mod print;
 mod scans;
 mod steps;
 
+pub use blocks::plan_query;
 pub use branches::plan_mapping;
 pub use model::*;
 
@@ -29,8 +32,8 @@ use steps::Builder;
 pub fn plan_projections(projections: &[(Body, Vec<Column>)], spread: &Spread) -> Plan {
     let mut builder = Builder::default();
     for (index, (body, columns)) in projections.iter().enumerate() {
-        let layout = Layout::new(index, body, columns.iter().copied(), spread);
-        let output = joins::plan(&mut builder, &layout, columns, &[]);
+        let layout = Layout::new(index, body, columns.iter().copied(), &Default::default(), spread);
+        let output = joins::plan(&mut builder, &layout, columns, &[], &Default::default());
         builder.plan.outputs.push(output);
     }
     builder.plan

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use heptox_grammar::rules::NodeKind;
-use heptox_grammar::{Comparison, Constant};
+use heptox_grammar::{Comparison, Constant, Function};
 
 use crate::{AtomId, Name, Null, Term};
 
@@ -32,7 +32,10 @@ pub struct Plan {
 pub enum Facet {
     Value,
     Tag,
+    Name,
     Namespace,
+    /// Of no node: the column's number is that of a variable.
+    Variable,
     Node,
     /// The marked null of an optional child that this node lacks.
     Null(Null),
@@ -56,7 +59,41 @@ impl Column {
             Term::Node(atom) => Some(Self::new(Facet::Node, atom)),
             Term::Value(atom) => Some(Self::new(Facet::Value, atom)),
             Term::Tag(atom) => Some(Self::new(Facet::Tag, atom)),
-            Term::Constant(_) => None,
+            Term::Name(atom) => Some(Self::new(Facet::Name, atom)),
+            Term::Variable(number) => Some(Self::new(Facet::Variable, number)),
+            Term::Constant(_) | Term::Call(..) => None,
+        }
+    }
+
+    pub fn is_of_atom(&self) -> bool {
+        self.facet != Facet::Variable
+    }
+}
+
+/// A value computed from the columns of a row.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Formula<C = usize> {
+    Column(C),
+    Constant(String),
+    Call(Function, Vec<Self>),
+}
+
+impl<C: Copy> Formula<C> {
+    pub fn columns(&self) -> Vec<C> {
+        match self {
+            Self::Column(column) => vec![*column],
+            Self::Constant(_) => Vec::new(),
+            Self::Call(_, arguments) => arguments.iter().flat_map(Self::columns).collect(),
+        }
+    }
+
+    pub fn map<D>(&self, name: &impl Fn(C) -> D) -> Formula<D> {
+        match self {
+            Self::Column(column) => Formula::Column(name(*column)),
+            Self::Constant(text) => Formula::Constant(text.clone()),
+            Self::Call(function, arguments) => {
+                Formula::Call(*function, arguments.iter().map(|it| it.map(name)).collect())
+            }
         }
     }
 }
@@ -78,6 +115,7 @@ pub struct ScanNode {
     pub kind: NodeKind,
     pub name: Option<Name>,
     pub optional: Option<Null>,
+    pub document: Option<usize>,
     pub tests: Vec<NodeTest>,
     pub facets: Vec<Facet>,
     /// Each match must appear in some row, but need not meet each match of a zipped sibling.
@@ -126,6 +164,24 @@ pub enum Step {
         right: StepId,
         tests: Vec<RowTest>,
         output: Vec<Cell>,
+    },
+    /// These rows of texts.
+    Rows(Vec<Vec<String>>),
+    /// Adds a column. A row for which the formula has no value is dropped.
+    Compute {
+        input: StepId,
+        formula: Formula,
+    },
+    Check {
+        input: StepId,
+        left: Formula,
+        comparison: Comparison,
+        numeric: bool,
+        right: Formula,
+    },
+    Project {
+        input: StepId,
+        columns: Vec<usize>,
     },
     Negate(StepId),
     Union(Vec<StepId>),

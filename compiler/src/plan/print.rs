@@ -4,7 +4,7 @@ use std::fmt::Write;
 
 use heptox_grammar::rules::NodeKind;
 
-use super::{Cell, Facet, Plan, Role, RowTest, Scan, ScanNode, Step, Template};
+use super::{Cell, Facet, Formula, Plan, Role, RowTest, Scan, ScanNode, Step, Template};
 use crate::{HeadName, Mapping};
 
 impl Plan {
@@ -45,6 +45,22 @@ impl Plan {
                     |cell: &Cell| if let Cell::Column(at) = cell { joined[*at].clone() } else { "null".to_owned() };
                 (format!("join #{left} with #{right}{}", conditions(tests, &joined)), output.iter().map(cell).collect())
             }
+            Step::Rows(rows) => (
+                format!("{} fixed rows", rows.len()),
+                rows.iter().take(1).flatten().map(|_| "value".to_owned()).collect(),
+            ),
+            Step::Compute { input, formula: computed } => {
+                let computed = formula(computed, &names[*input]);
+                (format!("compute {computed} on #{input}"), [&names[*input][..], &[computed]].concat())
+            }
+            Step::Check { input, left, comparison, right, .. } => {
+                let [left, right] = [left, right].map(|side| formula(side, &names[*input]));
+                (format!("filter #{input} where {left} {comparison} {right}"), names[*input].clone())
+            }
+            Step::Project { input, columns } => (
+                format!("project #{input}"),
+                columns.iter().filter_map(|&column| names[*input].get(column).cloned()).collect(),
+            ),
             Step::Negate(input) => (format!("negate #{input}"), names[*input].clone()),
             Step::Union(inputs) => {
                 let listed: Vec<String> = inputs.iter().map(|input| format!("#{input}")).collect();
@@ -59,6 +75,20 @@ fn conditions(tests: &[RowTest], names: &[String]) -> String {
     tests.iter().map(test).collect()
 }
 
+fn formula(own: &Formula, names: &[String]) -> String {
+    match own {
+        Formula::Column(column) => names[*column].clone(),
+        Formula::Constant(text) => format!("{text:?}"),
+        Formula::Call(function, arguments) => {
+            format!(
+                "{}({})",
+                function.name(),
+                arguments.iter().map(|it| formula(it, names)).collect::<Vec<_>>().join(", ")
+            )
+        }
+    }
+}
+
 fn label(node: &ScanNode) -> String {
     let at = if node.kind == NodeKind::Attribute { "@" } else { "" };
     format!("{at}{}", node.name.as_ref().map_or("*", |name| &name.local))
@@ -66,8 +96,9 @@ fn label(node: &ScanNode) -> String {
 
 fn column(node: &ScanNode, facet: Facet) -> String {
     let function = match facet {
-        Facet::Value => return label(node),
+        Facet::Value | Facet::Variable => return label(node),
         Facet::Tag => "tag",
+        Facet::Name => "name",
         Facet::Namespace => "namespace",
         Facet::Node => "node",
         Facet::Null(_) => "null",

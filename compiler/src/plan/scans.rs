@@ -66,6 +66,7 @@ impl PatternBuilder<'_> {
             name: atom.name.clone(),
             // The dataflow fills in for an optional atom on the spine or right below it.
             optional: atom.optional.filter(|_| role == Role::Field),
+            document: atom.document,
             tests: layout.tests[id].iter().filter(|test| is_known(test.facet)).cloned().collect(),
             facets: own.map(|column| column.facet).collect(),
             zipped: false,

@@ -77,11 +77,20 @@ impl Builder {
             (left != right).then_some(RowTest { left, comparison: Comparison::Equal, right })
         });
         let tests: Vec<RowTest> = repeats.chain(tests.iter().map(|test| test.on(&columns))).collect();
-        Relation { step: if tests.is_empty() { step } else { self.step(Step::Filter { input: step, tests }) }, columns }
+        let step = if tests.is_empty() { step } else { self.step(Step::Filter { input: step, tests }) };
+        let firsts: Vec<usize> = (0..columns.len()).filter(|&at| position(&columns, columns[at]) == at).collect();
+        if firsts.len() == columns.len() {
+            return Relation { step, columns };
+        }
+        Relation { columns: firsts.iter().map(|&at| columns[at]).collect(), step: self.project(step, firsts) }
+    }
+
+    pub fn project(&mut self, input: StepId, columns: Vec<usize>) -> StepId {
+        self.step(Step::Project { input, columns })
     }
 
     /// The distinct rows over `key` and the other columns that are kept.
-    fn index(&mut self, relation: &Relation, key: &[Column], keep: impl Fn(Column) -> bool) -> Relation {
+    pub fn index(&mut self, relation: &Relation, key: &[Column], keep: impl Fn(Column) -> bool) -> Relation {
         let mut columns = key.to_vec();
         for &column in &relation.columns {
             if keep(column) && !columns.contains(&column) {
@@ -114,6 +123,24 @@ impl Builder {
         Relation { step, columns }
     }
 
+    /// Two indexes whose join is the left rows without a partner.
+    fn unmatched(&mut self, left: &Relation, right: &Relation) -> [Relation; 2] {
+        let key = shared(left, right);
+        let (all_keys, matched_keys) = (self.index(left, &key, |_| false), self.index(right, &key, |_| false));
+        let negated = self.step(Step::Negate(matched_keys.step));
+        let difference = Relation { step: self.step(Step::Union(vec![all_keys.step, negated])), columns: key.clone() };
+        [self.index(left, &key, |_| true), self.index(&difference, &key, |_| false)]
+    }
+
+    pub fn anti_join(&mut self, left: &Relation, right: &Relation) -> Relation {
+        let [rows, lacking] = self.unmatched(left, right);
+        let output = (0..rows.columns.len()).map(Cell::Column).collect();
+        Relation {
+            step: self.step(Step::Join { left: rows.step, right: lacking.step, tests: Vec::new(), output }),
+            ..rows
+        }
+    }
+
     /// A join that also keeps left rows without a partner. `fill` gives their cells for the right side's columns,
     /// knowing the columns of the left row.
     pub fn outer_join(
@@ -124,11 +151,7 @@ impl Builder {
         fill: impl Fn(Column, &[Column]) -> Cell,
     ) -> Relation {
         let matched = self.join(left, right, &[], needed);
-        let key = shared(left, right);
-        let (all_keys, matched_keys) = (self.index(left, &key, |_| false), self.index(right, &key, |_| false));
-        let negated = self.step(Step::Negate(matched_keys.step));
-        let difference = Relation { step: self.step(Step::Union(vec![all_keys.step, negated])), columns: key.clone() };
-        let (rows, lacking) = (self.index(left, &key, |_| true), self.index(&difference, &key, |_| false));
+        let [rows, lacking] = self.unmatched(left, right);
         let cell = |&column: &Column| match rows.has(column) {
             true => Cell::Column(position(&rows.columns, column)),
             false => fill(column, &rows.columns),

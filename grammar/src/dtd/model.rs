@@ -12,6 +12,8 @@ pub struct Dtd {
     /// By element name.
     pub attributes: HashMap<String, Vec<AttributeDeclaration>>,
     pub entities: HashMap<String, Entity>,
+    /// The files that it includes.
+    pub files: Vec<String>,
     /// Why parts of the DTD could not be read.
     pub unread: Vec<String>,
     /// The document says that it needs no external declaration.
@@ -21,6 +23,29 @@ pub struct Dtd {
 impl Dtd {
     pub fn attributes_of(&self, element: &str) -> &[AttributeDeclaration] {
         self.attributes.get(element).map_or(&[], Vec::as_slice)
+    }
+
+    /// The first declared element that no other contains, or else the first.
+    pub fn default_root(&self) -> Option<&str> {
+        let contains = |parent: &'_ String| self.elements[parent] != Content::Any;
+        let children = self
+            .order
+            .iter()
+            .filter(|it| contains(it))
+            .flat_map(|it| self.children_of(it).into_iter().filter(move |child| child != it));
+        let contained: hashbrown::HashSet<&str> = children.collect();
+        self.order.iter().find(|name| !contained.contains(name.as_str())).or(self.order.first()).map(String::as_str)
+    }
+
+    /// Whether `child` must stand in `element`, and whether it may more than once.
+    pub fn occurrence(&self, element: &str, child: &str) -> Occurrence {
+        match self.elements.get(element) {
+            Some(Content::Children(particle)) => {
+                let (least, most) = particle.bounds(child);
+                Occurrence { required: least > 0, repeated: most > 1 }
+            }
+            _ => Occurrence { required: false, repeated: true },
+        }
     }
 
     /// The names that may stand directly in `element`, each once.
@@ -63,7 +88,38 @@ pub enum ParticleTerm {
     Choice(Vec<Particle>),
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Occurrence {
+    pub required: bool,
+    pub repeated: bool,
+}
+
+/// How often a name stands at least and at most, where 2 is any more than once.
+type Bounds = (u8, u8);
+
 impl Particle {
+    fn bounds(&self, name: &str) -> Bounds {
+        let each = |parts: &'_ [Self], combine: fn(Bounds, Bounds) -> Bounds| {
+            parts.iter().map(|part| part.bounds(name)).reduce(combine).unwrap_or_default()
+        };
+        let (least, most) = match &self.term {
+            ParticleTerm::Name(own) => (u8::from(own == name), u8::from(own == name)),
+            ParticleTerm::Sequence(parts) => each(parts, |a, b| ((a.0 + b.0).min(2), (a.1 + b.1).min(2))),
+            ParticleTerm::Choice(parts) => each(parts, |a, b| (a.0.min(b.0), a.1.max(b.1))),
+        };
+        (if self.optional { 0 } else { least }, if self.repeated { (2 * most).min(2) } else { most })
+    }
+
+    /// Whether each name comes and goes without regard to the others.
+    pub fn is_free(&self) -> bool {
+        let is_name = |part: &Self| matches!(part.term, ParticleTerm::Name(_));
+        match &self.term {
+            ParticleTerm::Name(_) => true,
+            ParticleTerm::Sequence(parts) | ParticleTerm::Choice(parts) if parts.len() == 1 => parts[0].is_free(),
+            ParticleTerm::Sequence(parts) => !self.optional && !self.repeated && parts.iter().all(Self::is_free),
+            ParticleTerm::Choice(parts) => self.optional && self.repeated && parts.iter().all(is_name),
+        }
+    }
     /// Every name in the particle, from left to right.
     pub fn names(&self) -> Vec<&str> {
         match &self.term {

@@ -45,7 +45,10 @@ impl Reader<'_> {
     /// Reads an external subset or parameter entity, or notes why it cannot be had.
     pub(super) fn load(&mut self, system: &str, base: &str) -> Result<Option<Rc<Replacement>>, Stop> {
         match self.loader.load(system, base) {
-            Ok(file) => Ok(Some(Rc::new(Replacement { start: after_text_declaration(&file)?, file, external: true }))),
+            Ok(file) => {
+                self.dtd.files.push(file.name.clone());
+                Ok(Some(Rc::new(Replacement { start: after_text_declaration(&file)?, file, external: true })))
+            }
             Err(Unloaded::Faulty(error)) => Err(error.into()),
             Err(Unloaded::Missing(reason)) => {
                 self.dtd.unread.push(reason);

@@ -20,7 +20,11 @@ pub fn parse(file: &SourceFile) -> Result<RulesFile, Diagnostics> {
     let mut builder = Builder { file, parsed: RulesFile::default(), errors: Vec::new() };
     let mut offset = recover::skip_blanks(&file.text, 0);
     while offset < file.text.len() && builder.errors.len() < Diagnostics::LIMIT {
+        let is_xml = offset == recover::skip_blanks(&file.text, 0) && file.text[offset..].starts_with('<');
         offset = recover::skip_blanks(&file.text, builder.statement(offset));
+        if is_xml {
+            break;
+        }
     }
     if builder.errors.is_empty() { Ok(builder.parsed) } else { Err(Diagnostics(builder.errors)) }
 }

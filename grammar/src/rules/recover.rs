@@ -122,6 +122,7 @@ fn unclosed_bracket(text: &str, start: usize) -> Option<usize> {
 fn foreign_syntax(rest: &str, before: &str) -> Option<&'static str> {
     let last_word = before.rsplit(|c: char| !c.is_alphanumeric()).next();
     Some(match rest.chars().next()? {
+        _ if before.starts_with("//") => "a comment begins with `%`",
         '“' | '”' | '‘' | '’' | '„' => "strings take straight quotes, `\"` or `'`",
         '#' => "a comment begins with `%`, and a name cannot hold `#`",
         '/' => "a path is written with brackets, `a[b -> $V]`, and a comment begins with `%`",

@@ -6,6 +6,7 @@
 mod batches;
 mod distinct;
 mod earliest;
+mod formulas;
 mod render;
 mod rows;
 mod table;

@@ -21,13 +21,16 @@ use timely::worker::Worker;
 use super::Table;
 use super::batches::{RowBatcher, Trace};
 use super::distinct::distinct;
+use super::formulas::evaluate;
 use super::rows::{Diff, Rows, RowsBuilder, Time};
 use crate::values::{Values, Word};
+
+type Input = Handle<Time, CapacityContainerBuilder<Rows>>;
 
 /// One worker's ends of a running plan.
 pub struct Dataflow {
     /// One for each scan.
-    inputs: Vec<Handle<Time, CapacityContainerBuilder<Rows>>>,
+    inputs: Vec<Input>,
     /// What has reached the outputs, with the output's number.
     arrived: Rc<RefCell<Vec<(usize, Rows)>>>,
     probe: ProbeHandle<Time>,
@@ -38,8 +41,9 @@ impl Dataflow {
     pub fn new(worker: &mut Worker, plan: &Plan, values: &Arc<Values>) -> Self {
         let inputs = plan.scans.iter().map(|_| Handle::new()).collect();
         let mut dataflow = Self { inputs, arrived: Rc::default(), probe: ProbeHandle::new(), time: 0 };
-        worker.dataflow(|scope| {
-            let mut renderer = Renderer { scope, plan, values, streams: Vec::new(), arrangements: HashMap::new() };
+        let fixed = worker.dataflow(|scope| {
+            let mut renderer =
+                Renderer { scope, plan, values, streams: Vec::new(), arrangements: HashMap::new(), fixed: Vec::new() };
             for step in &plan.steps {
                 let stream = renderer.render(step, &mut dataflow.inputs);
                 renderer.streams.push(stream);
@@ -49,7 +53,9 @@ impl Dataflow {
                 let take = move |rows: &mut Rows| arrived.borrow_mut().push((number, std::mem::take(rows)));
                 map(renderer.streams[output.step].clone(), "Output", take).probe_with(&dataflow.probe);
             }
+            renderer.fixed
         });
+        fixed.into_iter().for_each(|(mut input, mut rows)| input.send_batch(&mut rows));
         dataflow
     }
 
@@ -105,31 +111,68 @@ fn map<'scope>(
     })
 }
 
+fn each_row<'scope>(
+    input: Collection<'scope>,
+    name: &str,
+    mut logic: impl FnMut(&[Word], (Time, Diff), &mut Rows) + 'static,
+) -> Collection<'scope> {
+    map(input, name, move |rows| std::mem::take(rows).iter().for_each(|(row, change)| logic(row, change, rows)))
+}
+
 struct Renderer<'a, 'scope> {
     scope: Scope<'scope, Time>,
     plan: &'a Plan,
     values: &'a Arc<Values>,
     streams: Vec<Collection<'scope>>,
     arrangements: HashMap<StepId, Arranged<'scope, TraceAgent<Trace>>>,
+    /// Rows to send once the dataflow stands. Timely loses count of any that are sent before.
+    fixed: Vec<(Input, Rows)>,
 }
 
 impl<'scope> Renderer<'_, 'scope> {
-    fn render(
-        &mut self,
-        step: &Step,
-        inputs: &mut [Handle<Time, CapacityContainerBuilder<Rows>>],
-    ) -> Collection<'scope> {
+    fn render(&mut self, step: &Step, inputs: &mut [Input]) -> Collection<'scope> {
         let stream = |step: &StepId| self.streams[*step].clone();
         match step {
             Step::Scan(scan) => inputs[*scan].to_stream(self.scope),
             Step::Filter { input, tests } => {
                 let mut tests = Tests::new(tests, self.values);
-                map(stream(input), "Filter", move |rows| {
-                    for (row, change) in std::mem::take(rows).iter() {
-                        if tests.pass(|column| row[column]) {
-                            rows.push(row.iter().copied(), change);
-                        }
+                each_row(stream(input), "Filter", move |row, change, out| {
+                    if tests.pass(|column| row[column]) {
+                        out.push(row.iter().copied(), change);
                     }
+                })
+            }
+            Step::Rows(texts) => {
+                let (mut input, mut rows) = (Input::new(), Rows::default());
+                for row in texts.iter().filter(|_| self.scope.index() == 0) {
+                    rows.push(row.iter().map(|text| self.values.intern(text)), (0, 1));
+                }
+                let stream = input.to_stream(self.scope);
+                self.fixed.push((input, rows));
+                stream
+            }
+            Step::Compute { input, formula } => {
+                let (formula, values) = (formula.clone(), Arc::clone(self.values));
+                each_row(stream(input), "Compute", move |row, change, out| {
+                    if let Some(text) = evaluate(&formula, row, &values) {
+                        out.push(row.iter().copied().chain([values.intern(&text)]), change);
+                    }
+                })
+            }
+            &Step::Check { input, ref left, comparison, numeric, ref right } => {
+                let (sides, values) = ([left.clone(), right.clone()], Arc::clone(self.values));
+                each_row(stream(&input), "Check", move |row, change, out| {
+                    if let [Some(left), Some(right)] = sides.each_ref().map(|side| evaluate(side, row, &values))
+                        && comparison.holds(&left, &right, numeric)
+                    {
+                        out.push(row.iter().copied(), change);
+                    }
+                })
+            }
+            Step::Project { input, columns } => {
+                let columns = columns.clone();
+                each_row(stream(input), "Project", move |row, change, out| {
+                    out.push(columns.iter().map(|&at| row[at]), change)
                 })
             }
             Step::Index { input, columns, keys, positions } => {

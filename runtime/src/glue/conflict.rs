@@ -5,12 +5,15 @@ use heptox_grammar::rules::NodeKind;
 use heptox_grammar::{Diagnostic, Span, quoted};
 
 use super::siblings::{Gluer, Item};
+use crate::values::Word;
 
 /// Two values for one attribute or text.
 pub struct Conflict {
     /// From the attribute or text up to the root.
     path: Vec<String>,
     sides: [(Span, String); 2],
+    /// The nearest source node in the ids on that path.
+    pub source_node: Option<Word>,
 }
 
 impl Conflict {
@@ -27,12 +30,13 @@ impl Conflict {
             [first, least(Some(first.0))].map(|(value, span)| (span, quoted(gluer.lookup.text(value).as_str())));
         let is_text = gluer.parts[items[0].part].kind == NodeKind::Text;
         let step = if is_text { "text()".to_owned() } else { format!("@{}", gluer.name(&items[0])) };
-        Box::new(Self { path: vec![step], sides })
+        Box::new(Self { path: vec![step], sides, source_node: None })
     }
 
     #[cold]
     pub fn within(mut self: Box<Self>, gluer: &Gluer, parent: &Item) -> Box<Self> {
         self.path.push(describe(gluer, parent));
+        self.source_node = self.source_node.or(gluer.key(parent).find(|word| word.is_node()));
         self
     }
 
@@ -53,7 +57,7 @@ impl Conflict {
 /// An element's name, with its id if it has one.
 fn describe(gluer: &Gluer, item: &Item) -> String {
     let part = &gluer.parts[item.part];
-    let argument = |word: crate::values::Word| match word {
+    let argument = |word: Word| match word {
         _ if word.is_node() => "a source node".to_owned(),
         _ if word.is_null() => "null".to_owned(),
         _ => quoted(gluer.lookup.text(word).as_str()),

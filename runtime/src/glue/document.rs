@@ -3,14 +3,14 @@
 use std::sync::{Mutex, PoisonError};
 
 use heptox_compiler::Mapping;
-use heptox_grammar::Diagnostic;
+use heptox_grammar::{Diagnostic, Place};
 
 use super::conflict::two_roots;
 use super::parts::Parts;
 use super::siblings::{Gluer, Item, MANY, Padded};
 use super::writer::Writer;
 use crate::dataflow::Table;
-use crate::values::Lookup;
+use crate::values::{Lookup, Word};
 
 pub struct Written {
     /// `None` if there is no root element to write.
@@ -26,6 +26,7 @@ pub fn write_document(
     outputs: &[Vec<Table>],
     indent: bool,
     workers: usize,
+    locate: &(dyn Fn(Word) -> Option<Place> + Sync),
 ) -> Result<Written, Diagnostic> {
     let count: usize = outputs.iter().flatten().map(Table::len).sum();
     let threads =
@@ -54,7 +55,12 @@ pub fn write_document(
                 let first = &roots.items(root)[0];
                 let children = gluer.children(first, rows().filter(|item| parts[item.part].is_made_by(item.row)));
                 let written = writer.glued(first, &children, indent.then_some(0), &parts.declarations);
-                written.map_err(|conflict| conflict.explain(mapping))?;
+                written.map_err(|conflict| {
+                    let place = conflict.source_node.and_then(locate);
+                    place
+                        .into_iter()
+                        .fold(conflict.explain(mapping), |error, place| error.noting(place, "the source node"))
+                })?;
             }
             [first, second, ..] => return Err(two_roots(mapping, &gluer, [roots.items(first), roots.items(second)])),
         }

@@ -128,6 +128,9 @@ impl Patcher<'_, '_> {
         let children = parents.iter().flat_map(|&parent| forest.children(parent)).take(LOOKED_AT);
         let names: Vec<_> = children.map(|child| forest.name(child)).filter(|name| name.kind == test.kind).collect();
         let reason = format!("nothing matches from `{}` on", text[..steps[dry].end].trim());
+        if steps[dry].predicates.iter().any(|it| matches!(it, selector::Predicate::Position(0))) {
+            return "positions start at 1".to_owned();
+        }
         let Some((namespace, local)) = &test.name else { return reason };
         match names.iter().find(|name| name.local() == local) {
             Some(name) if *name.namespace == *namespace => reason,

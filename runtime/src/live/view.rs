@@ -178,6 +178,11 @@ impl LiveView {
         self.forest.children(NodeId::TOP).map(source).collect()
     }
 
+    /// The external DTDs that the documents were read with.
+    pub fn dtd_files(&self) -> impl Iterator<Item = &String> {
+        self.documents.values().flat_map(|document| &document.prolog.dtd.files)
+    }
+
     /// The rules that match nothing, by number.
     pub fn dry_rules(&self) -> Vec<usize> {
         (0..self.engine.rows.len()).filter(|&rule| self.engine.rows[rule] == 0).collect()

@@ -5,7 +5,9 @@
 
 mod bodies;
 mod heads;
+mod queries;
 mod tree;
 
 pub use heads::{Refusal, map};
+pub use queries::Documents;
 pub use tree::{Child, Element};

@@ -31,6 +31,10 @@ impl Element {
         }
     }
 
+    pub fn elements(&self) -> impl Iterator<Item = &Self> {
+        self.children.iter().filter_map(|child| if let Child::Element(child) = child { Some(child) } else { None })
+    }
+
     pub fn push_text(&mut self, text: &str) {
         match self.children.last_mut() {
             Some(Child::Text(last)) => last.push_str(text),

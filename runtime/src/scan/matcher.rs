@@ -8,6 +8,7 @@ use heptox_compiler::Null;
 use heptox_compiler::plan::{Facet, Role};
 use heptox_grammar::names::unescape_name;
 use heptox_grammar::normalize_space;
+use heptox_grammar::selector::Kind;
 
 use super::combine::{Share, combine, thin_out};
 use super::padding::Padding;
@@ -17,11 +18,12 @@ use crate::values::{Interner, Values, Word, is_padded};
 use crate::xml::{Handler, Name, StartTag};
 
 /// What is known of a matched node at its start.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 struct Found {
     id: Word,
     position: Word,
     tag: Word,
+    name: Word,
     namespace: Word,
 }
 
@@ -64,6 +66,9 @@ struct Matching {
     /// How many open instances read a value, and how many look for descendants.
     text_readers: usize,
     searchers: usize,
+    /// The text node so far, if some scan looks for those.
+    text_node: String,
+    document: usize,
     root_namespace: String,
     own: Vec<Word>,
     shares: Vec<Share>,
@@ -96,6 +101,8 @@ impl Matcher {
             text: String::new(),
             text_readers: 0,
             searchers: 0,
+            text_node: String::new(),
+            document: 0,
             root_namespace: String::new(),
             own: Vec::new(),
             shares: Vec::new(),
@@ -106,6 +113,11 @@ impl Matcher {
             padding: Padding::default(),
         };
         Self { program, state }
+    }
+
+    /// Says which of the sources comes next.
+    pub fn enter(&mut self, document: usize) {
+        self.state.document = document;
     }
 
     /// Leaves all open elements, which are only ever contexts between records.
@@ -153,6 +165,7 @@ impl Handler for Matcher {
 
     #[inline]
     fn start(&mut self, tag: &StartTag) {
+        self.state.end_text_node(&self.program);
         self.state.start(&self.program, tag, false);
     }
 
@@ -161,10 +174,18 @@ impl Handler for Matcher {
         if self.state.text_readers > 0 {
             self.state.text.push_str(text);
         }
+        if !self.program.texts.is_empty() {
+            self.state.text_node.push_str(text);
+        }
+    }
+
+    fn aside(&mut self, _: Kind, _: &str) {
+        self.state.end_text_node(&self.program);
     }
 
     #[inline]
     fn end(&mut self) {
+        self.state.end_text_node(&self.program);
         if let Some(level) = self.state.levels.pop()
             && level.instances < self.state.instances.len()
         {
@@ -230,14 +251,17 @@ impl Matching {
 
     #[inline]
     fn find(&mut self, node: &Node, name: Name, id: u64, position: u64) -> Option<Found> {
-        if !node.accepts_namespace(name, &self.root_namespace) {
+        if !node.accepts_namespace(name, &self.root_namespace)
+            || node.pattern.document.is_some_and(|it| it != self.document)
+        {
             return None;
         }
-        let mut found = Found { id: Word(id), position: Word(position), tag: Word::START, namespace: Word::START };
+        let mut found = Found { id: Word(id), position: Word(position), ..Found::default() };
         if node.reads_tag {
             let tag = unescape_name(name.local);
             node.tag_tests.iter().all(|test| test.passes(&tag)).then_some(())?;
             found.tag = self.interner.intern(&tag);
+            found.name = if tag == name.local { found.tag } else { self.interner.intern(name.local) };
             if node.pattern.facets.contains(&Facet::Namespace) {
                 found.namespace = self.interner.intern(name.namespace);
             }
@@ -289,6 +313,26 @@ impl Matching {
                 self.finish(program, index, found, self.marks.len(), &mut Value::new(attribute.value, program));
             }
         }
+    }
+
+    #[inline]
+    fn end_text_node(&mut self, program: &Program) {
+        if self.text_node.is_empty() {
+            return;
+        }
+        let mut text = std::mem::take(&mut self.text_node);
+        for &index in &program.texts {
+            let (node, depth) = (&program.nodes[index], self.levels.len());
+            let is_reached = match node.parent.map(|parent| self.states[parent].depth) {
+                Some(parent) => parent == depth || parent > 0 && node.pattern.descendant,
+                None => node.pattern.document.is_none_or(|it| it == self.document),
+            };
+            if is_reached {
+                self.finish(program, index, Found::default(), self.marks.len(), &mut Value::new(&text, program));
+            }
+        }
+        text.clear();
+        self.text_node = text;
     }
 
     /// Instances end in the reverse of their order, so a parent ends before a child on the same element adds rows.
@@ -389,6 +433,8 @@ impl Matching {
             let word = match facet {
                 Facet::Value => *value.word.get_or_insert_with(|| self.interner.intern(&value.text)),
                 Facet::Tag => found.tag,
+                Facet::Name => found.name,
+                Facet::Variable => unreachable!("a variable is of no node"),
                 Facet::Namespace => found.namespace,
                 Facet::Node => found.id,
                 Facet::Null(null) => self.null(null, found),

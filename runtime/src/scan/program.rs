@@ -15,6 +15,7 @@ pub struct Program {
     by_name: HashMap<String, Vec<usize>>,
     any_name: Vec<usize>,
     pub(super) descendant_attributes: Vec<usize>,
+    pub(super) texts: Vec<usize>,
     /// Some scan begins with `//`.
     pub(super) searches_everywhere: bool,
     pub(super) normalize: bool,
@@ -73,7 +74,7 @@ impl Node {
             fields: Vec::new(),
             attributes: Vec::new(),
             positions: pattern.facets.iter().map(|&facet| facet == Facet::Position).collect(),
-            reads_tag: pattern.facets.iter().any(|&f| f == Facet::Tag || f == Facet::Namespace)
+            reads_tag: pattern.facets.iter().any(|&f| matches!(f, Facet::Tag | Facet::Name | Facet::Namespace))
                 || !tag_tests.is_empty(),
             reads_value,
             has_descendant_child: false,
@@ -128,6 +129,7 @@ impl Program {
         let attributes = of_kind(NodeKind::Attribute).filter(|(_, node)| node.pattern.descendant);
         Self {
             descendant_attributes: attributes.map(|(index, _)| index).collect(),
+            texts: of_kind(NodeKind::Text).map(|(index, _)| index).collect(),
             searches_everywhere: nodes.iter().any(|node| node.parent.is_none() && node.pattern.descendant),
             widths: plan.scans.iter().map(|scan| scan.nodes.iter().map(|node| node.facets.len()).sum()).collect(),
             nodes,

@@ -15,11 +15,12 @@ pub struct PatchStream<R> {
     /// How much of the buffer has been handed out.
     taken: usize,
     lines: usize,
+    is_one_a_line: bool,
 }
 
 impl<R: BufRead> PatchStream<R> {
-    pub fn new(input: R) -> Self {
-        Self { input, buffer: Vec::new(), taken: 0, lines: 0 }
+    pub fn new(input: R, is_one_a_line: bool) -> Self {
+        Self { input, buffer: Vec::new(), taken: 0, lines: 0, is_one_a_line }
     }
 
     fn take(&mut self, length: usize) -> (Vec<u8>, usize) {
@@ -34,7 +35,7 @@ impl<R: BufRead> PatchStream<R> {
         let rest = &self.buffer[self.taken..];
         let length = match rest {
             [0xEF, 0xBB, 0xBF, ..] => 3,
-            [b'<', b'!', b'-', b'-', ..] => next_markup(rest, 0).map_or(0, |(_, _, end)| end),
+            [b'<', b'!', b'-', b'-', ..] if !self.is_one_a_line => next_markup(rest, 0).map_or(0, |(_, _, end)| end),
             _ => rest.len() - rest.trim_ascii_start().len(),
         };
         !self.take(length).0.is_empty()
@@ -48,7 +49,11 @@ impl<R: BufRead> Iterator for PatchStream<R> {
         let mut frame = Frame::default();
         loop {
             while frame.at == 0 && self.skip_blanks() {}
-            if let Some(length) = frame.end(&self.buffer[self.taken..]) {
+            let rest = &self.buffer[self.taken..];
+            if self.lines == 0 && matches!(rest, [0xFF, 0xFE, ..] | [0xFE, 0xFF, ..] | [b'<', 0, ..] | [0, b'<', ..]) {
+                return Some(Err(io::Error::other("the patches are in UTF-16; send them in UTF-8")));
+            }
+            if let Some(length) = if self.is_one_a_line { memchr(b'\n', rest) } else { frame.end(rest) } {
                 return Some(Ok(self.take(length)));
             }
             self.buffer.drain(..std::mem::take(&mut self.taken));
@@ -165,7 +170,7 @@ mod tests {
         ];
         let text = format!("\u{FEFF}{}\r\n<!-- <diff> -->\n", patches.join("\n"));
         for capacity in [1, 2, 7, 4096] {
-            let stream = PatchStream::new(io::BufReader::with_capacity(capacity, text.as_bytes()));
+            let stream = PatchStream::new(io::BufReader::with_capacity(capacity, text.as_bytes()), false);
             let found: Vec<String> =
                 stream.map(|it| String::from_utf8(it.unwrap().0).unwrap().trim().to_owned()).collect();
             assert_eq!(found, patches);

@@ -21,8 +21,8 @@ pub use attributes::{Attribute, Attributes};
 pub use dtd_files::{DtdFolders, read_dtd, read_text};
 pub use failure::{ReadError, locate};
 pub use framing::PatchStream;
-pub use reader::{Handler, Name, Reader, StartTag, offset_of, read_document};
-pub use serializer::Serializer;
+pub use reader::{Handler, Name, Reader, StartTag, default_namespace, offset_of, read_document};
+pub use serializer::{Serializer, rewritten};
 pub use source::Source;
 pub use splitter::{Document, OpenTag, PIECE_SIZE, Piece, Splitter};
 

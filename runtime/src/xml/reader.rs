@@ -45,7 +45,7 @@ impl StartTag<'_> {
     }
 }
 
-/// The offset in a lone document of the element with this position.
+/// The offset of the element with this position, counted through all the documents.
 pub fn offset_of(position: u64) -> u64 {
     (position >> ROOM_BITS).saturating_sub(1)
 }
@@ -77,6 +77,27 @@ pub fn read_document(source: &Source, folders: &DtdFolders, handler: &mut impl H
         Ok(())
     };
     read_all().map_err(|error: ReadError| error.explain(source))
+}
+
+/// What the root element declares, if it does. Only the document's beginning is read.
+pub fn default_namespace(source: &Source, folders: &DtdFolders) -> Option<String> {
+    struct Root(Option<Vec<(String, String)>>);
+    impl Handler for Root {
+        fn resume(&mut self, _: &StartTag) {}
+        fn start(&mut self, tag: &StartTag) {
+            self.0.get_or_insert_with(|| tag.declarations.to_vec());
+        }
+        fn text(&mut self, _: &str) {}
+        fn end(&mut self) {}
+    }
+    let (piece, mut root) = (
+        Splitter::new(std::slice::from_ref(source), folders, 1 << 10)
+            .next::<ReadError>(&mut |_, _| Ok(None))
+            .ok()??,
+        Root(None),
+    );
+    Reader::default().read(&piece, &mut root).ok()?;
+    root.0?.into_iter().find(|(prefix, uri)| prefix.is_empty() && !uri.is_empty()).map(|(_, uri)| uri)
 }
 
 /// Its buffers are reused from piece to piece.

@@ -1,9 +1,17 @@
 //! Writes what a handler hears as XML again.
 
+use heptox_grammar::Diagnostic;
 use heptox_grammar::names::XML_NAMESPACE;
 use heptox_grammar::selector::Kind;
 
-use super::{Handler, Name, StartTag, escape};
+use super::{DtdFolders, Handler, Name, Source, StartTag, escape, read_document};
+
+/// The document in UTF-8 and without a prolog, with its entities and defaults written out.
+pub fn rewritten(source: &Source, folders: &DtdFolders) -> Result<String, Diagnostic> {
+    let mut serializer = Serializer::default();
+    read_document(source, folders, &mut serializer)?;
+    Ok(String::from_utf8(serializer.out).expect("it is made of strings"))
+}
 
 /// A name whose prefix does not mean its namespace where it stands gets a declaration.
 #[derive(Default)]

@@ -52,6 +52,8 @@ pub struct Splitter<'a> {
     current: Option<Cutting>,
     /// The decoded and the stored length of the finished documents.
     finished: (u64, u64),
+    /// The base of each document so far.
+    pub starts: Vec<u64>,
     /// Many small files tend to share one prolog, and so one DTD.
     last_prolog: Option<(Vec<u8>, DtdFolders, Arc<Prolog>)>,
 }
@@ -62,7 +64,16 @@ pub type Holder<'a, E> = dyn FnMut(Piece, u64) -> Result<Option<usize>, E> + 'a;
 
 impl<'a> Splitter<'a> {
     pub fn new(sources: &'a [Source], folders: &'a DtdFolders, piece_size: usize) -> Self {
-        Self { sources, folders, piece_size, next_source: 0, current: None, finished: (0, 0), last_prolog: None }
+        Self {
+            sources,
+            folders,
+            piece_size,
+            next_source: 0,
+            current: None,
+            finished: (0, 0),
+            starts: Vec::new(),
+            last_prolog: None,
+        }
     }
 
     /// How much of the sources has been read, as they are stored.
@@ -89,6 +100,7 @@ impl<'a> Splitter<'a> {
     fn open_next(&mut self) -> Result<Cutting, ReadError> {
         let (index, source) = (self.next_source, &self.sources[self.next_source]);
         self.next_source += 1;
+        self.starts.push(self.finished.0);
         let decoder = Decoder::open(source).map_err(|error| ReadError::decoding(index, 0, error, source))?;
         let mut input = Buffered { source: source.clone(), index, decoder, bytes: Vec::new(), offset: 0, more: true };
         let root = input.find_root()?;
@@ -185,6 +197,8 @@ impl Buffered {
 struct Skim {
     /// The end of the last whole markup in the buffer.
     at: usize,
+    /// The same but for CDATA sections, after which a text node may go on.
+    boundary: usize,
     /// How many of the piece's context are still open.
     inherited: usize,
     /// Start tags in the buffer.
@@ -196,6 +210,9 @@ impl Skim {
     fn advance(&mut self, bytes: &[u8]) {
         while let Some((markup, start, end)) = next_markup(bytes, self.at) {
             self.at = end;
+            if markup != Markup::Other || bytes[start + 2] != b'[' {
+                self.boundary = end;
+            }
             match markup {
                 Markup::Start if !self.after_root => self.open.push(start..end),
                 Markup::End if self.open.pop().is_none() => self.inherited = self.inherited.saturating_sub(1),
@@ -256,12 +273,13 @@ impl Cutting {
         tags.extend(skim.open.iter().map(tag));
         let held = holder(Piece::of_context(Arc::clone(&self.document), tags.clone()), input.offset + skim.at as u64)?;
         let kept = held.map_or(skim.open.len(), |held| held.saturating_sub(skim.inherited));
-        let length = skim.open.get(kept).map_or(skim.at, |range| range.start);
+        let length = skim.open.get(kept).map_or(skim.boundary, |range| range.start);
         if length > 0 {
             skim.open.drain(..kept);
             skim.open.iter_mut().for_each(|range| *range = range.start - length..range.end - length);
             skim.inherited += kept;
             skim.at -= length;
+            skim.boundary -= length;
             tags.truncate(skim.inherited);
         }
         Ok((length, tags))

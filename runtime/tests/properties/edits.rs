@@ -55,13 +55,10 @@ fn step(rng: &mut Rng, parent: &Element, at: usize) -> String {
     let Child::Element(target) = &parent.children[at] else {
         return format!("/text()[{}]", parent.children[..=at].iter().filter(|it| matches!(it, Child::Text(_))).count());
     };
-    fn elements(parent: &Element) -> impl Iterator<Item = &Element> {
-        parent.children.iter().filter_map(|child| if let Child::Element(child) = child { Some(child) } else { None })
-    }
     let name = |element: &Element| prefixed(&element.namespace, &element.local);
     let tests = |element: &Element| -> Vec<String> {
         let attributes = element.attributes.iter().map(|it| format!("[@{}='{}']", prefixed(&it.0, &it.1), it.2));
-        let children = elements(element).map(|child| format!("[{}='{}']", name(child), child.value()));
+        let children = element.elements().map(|child| format!("[{}='{}']", name(child), child.value()));
         attributes.chain(children).chain([format!("[.='{}']", element.value())]).collect()
     };
     let chosen: Vec<String> = (0..rng.usize(..3)).filter_map(|_| rng.choice(tests(target))).collect();
@@ -69,7 +66,7 @@ fn step(rng: &mut Rng, parent: &Element, at: usize) -> String {
     let fits = |other: &&Element| {
         (is_any || name(other) == name(target)) && chosen.iter().all(|test| tests(other).contains(test))
     };
-    let fitting: Vec<&Element> = elements(parent).filter(fits).collect();
+    let fitting: Vec<&Element> = parent.elements().filter(fits).collect();
     let position = match 1 + fitting.iter().position(|&other| std::ptr::eq(other, target)).unwrap() {
         _ if fitting.len() == 1 && rng.u8(..4) > 0 => String::new(),
         last if last == fitting.len() && rng.bool() => "[last()]".to_owned(),

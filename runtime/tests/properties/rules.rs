@@ -2,7 +2,10 @@
 
 use fastrand::Rng;
 
+use heptox_grammar::dtd::Dtd;
+
 use crate::documents::{ATTRIBUTES, TAGS, pick};
+use crate::schemas;
 
 const CONSTANTS: [&str; 7] = ["\"1\"", "\"2\"", "\"a\"", "\"\"", "1", "2", "1.5"];
 const COMPARISONS: [&str; 9] = ["=", "=", "=", "=", "!=", "<", "<=", ">", ">="];
@@ -23,6 +26,31 @@ pub fn random(rng: &mut Rng, namespaces: bool) -> String {
         text.push_str(&format!("{} <- {body}.\n", rule.head()));
     }
     text
+}
+
+/// Rules whose bodies follow the DTD.
+pub fn for_dtd(rng: &mut Rng, dtd: &Dtd) -> String {
+    let rule = |_| {
+        let mut rule = Rule { rng, namespaces: false, variables: Vec::new(), branches: 0, atoms: 6 };
+        let mut body = format!("r[{}]", rule.fields(dtd, "r", 0));
+        if !rule.variables.is_empty() && rule.one_in(8) {
+            body += &format!(", {} {} {}", rule.term(), pick(rule.rng, &COMPARISONS), rule.term());
+        }
+        let known: Vec<usize> = (0..rule.variables.len()).collect();
+        // Half the heads show all that the body reads, as most real ones do.
+        let (id, leaves): (Vec<_>, Vec<_>) = known
+            .iter()
+            .map(|at| (format!("$V{at}"), (!rule.variables[*at].is_node).then(|| format!("v{at} -> $V{at}"))))
+            .unzip();
+        let leaves = leaves.into_iter().flatten().collect::<Vec<_>>().join(", ");
+        let head = if rule.one_in(2) {
+            format!("out[{} -> f({})[{leaves}]]", pick(rule.rng, &["p", "q", "s", "t"]), id.join(", "))
+        } else {
+            rule.head()
+        };
+        format!("{head} <- {body}.\n")
+    };
+    (0..3).map(rule).take(1 + dtd.attributes.len() % 3).collect()
 }
 
 struct Variable {
@@ -107,6 +135,32 @@ impl Rule<'_> {
             [(descendant, "//"), (attribute, "@"), (optional, "?")].map(|(set, mark)| if set { mark } else { "" });
         let children = if brackets { format!("[{}]", children.join(", ")) } else { String::new() };
         format!("{}{}{name}{}{id}{children}", marks[0], marks[1], marks[2])
+    }
+
+    fn fields(&mut self, dtd: &Dtd, element: &str, outer: usize) -> String {
+        let count = self.rng.usize(1..4).min(self.atoms);
+        self.atoms -= count;
+        let field = |_| {
+            let (is_attribute, name, is_inner) = schemas::child(self.rng, dtd, element)?;
+            let (is_optional, has_brackets) =
+                (self.one_in(7), is_inner && !self.one_in(12) || !is_attribute && self.one_in(6));
+            self.branches += 1;
+            let branch = if is_optional { self.branches } else { outer };
+            let label = if self.one_in(15) { self.bind(false, branch) } else { name.clone() };
+            let marks = (
+                if self.one_in(15) { "//" } else { "" },
+                if is_attribute { "@" } else { "" },
+                if is_optional { "?" } else { "" },
+            );
+            let id = if has_brackets && self.rng.bool() {
+                String::new()
+            } else {
+                format!(" -> {}", self.bind(has_brackets, branch))
+            };
+            let children = if has_brackets { format!("[{}]", self.fields(dtd, &name, branch)) } else { String::new() };
+            Some(format!("{}{}{label}{}{id}{children}", marks.0, marks.1, marks.2))
+        };
+        (0..count).filter_map(field).collect::<Vec<_>>().join(", ")
     }
 
     fn variable(&mut self) -> Option<String> {

@@ -3,9 +3,10 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
-use clap::Args;
+use clap::{Args, ValueEnum};
 use heptox_compiler::Mapping;
-use heptox_grammar::Diagnostic;
+use heptox_grammar::rules::Side;
+use heptox_grammar::{Diagnostic, SourceFile};
 use heptox_runtime::{DtdFolders, Source};
 
 #[derive(Args)]
@@ -30,6 +31,60 @@ impl DtdDirs {
     pub fn read_rules(&self, path: &Path) -> Result<(Mapping, DtdFolders)> {
         let (source, folders) = (source(path), self.folders()?);
         Ok((heptox_runtime::read_rules(&source, &folders)?, folders.beside(&source)))
+    }
+}
+
+#[derive(Args)]
+pub struct QueryText {
+    /// The query itself, in place of a QUERY file
+    #[arg(short = 'e', long = "expression", value_name = "TEXT", allow_hyphen_values = true)]
+    text: Option<String>,
+}
+
+impl QueryText {
+    /// The query, and the files that are left. Without `-e` it is the first file, unless that is a document.
+    pub fn split<'a>(&self, files: &'a [PathBuf]) -> Result<(Option<SourceFile>, &'a [PathBuf])> {
+        let is_document = |path: &Path| path.extension().is_some_and(|it| it.eq_ignore_ascii_case("xml") || it == "gz");
+        Ok(match (&self.text, files) {
+            (Some(text), _) => (Some(SourceFile::new("<query>", text)), files),
+            (None, [first, ..])
+                if !first.exists()
+                    && first.to_string_lossy().contains(['$', '[']) | first.to_string_lossy().starts_with("//") =>
+            {
+                return Err(Diagnostic::error(format!("there is no file {:?}", first.display().to_string()))
+                    .hint("put `-e` before the text of a query")
+                    .into());
+            }
+            (None, [first, rest @ ..]) if !is_document(first) => {
+                (Some(heptox_runtime::read_file(&source(first))?), rest)
+            }
+            _ => (None, files),
+        })
+    }
+
+    pub fn require<'a>(&self, files: &'a [PathBuf]) -> Result<(SourceFile, &'a [PathBuf])> {
+        let (query, rest) = self.split(files)?;
+        Ok((
+            query.ok_or_else(|| {
+                Diagnostic::error("no query was given").hint("name its file before any document, or give `-e TEXT`")
+            })?,
+            rest,
+        ))
+    }
+}
+
+/// The side of a mapping that a query is translated to.
+#[derive(Clone, Copy, ValueEnum)]
+pub enum To {
+    /// A query on the mapped document becomes one on the source, with the same answers
+    Source,
+    /// A query on the source becomes one on the mapped document, with the answers that are certain
+    Target,
+}
+
+impl From<To> for Side {
+    fn from(to: To) -> Self {
+        if matches!(to, To::Source) { Self::Source } else { Self::Target }
     }
 }
 

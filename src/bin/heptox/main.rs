@@ -1,15 +1,22 @@
 //! The `heptox` program.
 
+mod answers;
 mod check;
 mod destination;
 mod example;
+mod generate;
 mod inputs;
 mod job;
+mod outside;
 mod progress;
+mod query;
 mod report;
 mod run;
 mod saves;
 mod stream;
+mod translate;
+mod validate;
+mod verify;
 mod watch;
 
 use std::process::ExitCode;
@@ -42,6 +49,11 @@ enum Command {
     Example(example::Example),
     Stream(stream::Stream),
     Watch(watch::Watch),
+    Query(query::Query),
+    Translate(translate::Translate),
+    Verify(verify::Verify),
+    Generate(generate::Generate),
+    Validate(validate::Validate),
 }
 
 /// How a command that did its work came out.
@@ -58,6 +70,11 @@ fn main() -> ExitCode {
         Command::Example(command) => command.execute(),
         Command::Stream(command) => command.execute(),
         Command::Watch(command) => command.execute(),
+        Command::Query(command) => command.execute(),
+        Command::Translate(command) => command.execute(),
+        Command::Verify(command) => command.execute(),
+        Command::Generate(command) => command.execute(),
+        Command::Validate(command) => command.execute(),
     };
     match outcome {
         Ok(Outcome::Done) => ExitCode::SUCCESS,

@@ -20,6 +20,10 @@ pub fn diagnostics(diagnostics: &[Diagnostic]) {
     diagnostics.iter().for_each(|diagnostic| line(format_args!("{}\n", diagnostic.render(uses_colour()))));
 }
 
+pub fn notes(notes: &[String]) {
+    notes.iter().for_each(|note| line(format_args!("note: {note}")));
+}
+
 pub fn failure(error: &anyhow::Error) -> ExitCode {
     if error.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe) {
         return ExitCode::SUCCESS;

@@ -27,6 +27,9 @@ pub struct Stream {
     /// Write the first result to this file. It is always compact, since that is what the patches apply to
     #[arg(short, long, value_name = "OUT")]
     output: Option<PathBuf>,
+    /// Take each line as one patch, so that one which is cut short is refused at once
+    #[arg(long)]
+    lines: bool,
 }
 
 impl Stream {
@@ -42,7 +45,7 @@ impl Stream {
         first.iter().try_for_each(|first| first.write(|out| view.write_to(out)))?;
         report::diagnostics(&view.warnings());
         let (mut patches, mut refused) = (0u64, 0u64);
-        for patch in PatchStream::new(BufReader::with_capacity(1 << 16, io::stdin())) {
+        for patch in PatchStream::new(BufReader::with_capacity(1 << 16, io::stdin()), self.lines) {
             let (patch, lines_before) = patch.context("cannot read standard input")?;
             let answer = view.apply_patch(&Source::bytes(STDIN, patch));
             patches += 1;

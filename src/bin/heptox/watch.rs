@@ -1,9 +1,9 @@
 //! `heptox watch`.
 
 use std::collections::BTreeSet;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Instant, SystemTime};
 
 use anyhow::Result;
 use clap::Args;
@@ -49,6 +49,7 @@ impl Watch {
             view,
             unread: BTreeSet::new(),
             is_stale: true,
+            stamp: None,
             dry_rules: None,
         };
         saves.watch(&state.files())?;
@@ -66,6 +67,10 @@ impl Watch {
     }
 }
 
+fn stamp(path: &Path) -> Option<(SystemTime, u64)> {
+    path.metadata().and_then(|found| Ok((found.modified()?, found.len()))).ok()
+}
+
 struct State<'a> {
     command: &'a Watch,
     destination: Destination,
@@ -75,6 +80,8 @@ struct State<'a> {
     unread: BTreeSet<PathBuf>,
     /// The output file is behind the view.
     is_stale: bool,
+    /// The output file's time and size, as it was left.
+    stamp: Option<(SystemTime, u64)>,
     /// When warnings were last shown.
     dry_rules: Option<Vec<usize>>,
 }
@@ -88,7 +95,9 @@ impl State<'_> {
 
     fn dtds(&self) -> Vec<PathBuf> {
         let schemas = self.mapping.source.iter().chain(&self.mapping.target);
-        schemas.map(|schema| folder_of(&self.command.job.rules).join(&schema.path)).collect()
+        let named = schemas.clone().map(|schema| folder_of(&self.command.job.rules).join(&schema.path));
+        let included = schemas.flat_map(|schema| &schema.dtd.files).chain(self.view.dtd_files());
+        named.chain(included.map(PathBuf::from)).collect::<BTreeSet<_>>().into_iter().collect()
     }
 
     fn files(&self) -> Vec<PathBuf> {
@@ -97,7 +106,7 @@ impl State<'_> {
 
     fn write(&mut self) -> Result<()> {
         self.destination.write(|out| self.view.write_to(out))?;
-        self.is_stale = false;
+        (self.is_stale, self.stamp) = (false, stamp(&self.command.output));
         if self.dry_rules.replace(self.view.dry_rules()) != self.dry_rules {
             report::diagnostics(&self.view.warnings());
         }
@@ -115,7 +124,7 @@ impl State<'_> {
         if self.take_in(&self.unread.clone()).map_err(|error| errors.push(error)).is_err() && self.unread.len() > 1 {
             errors = self.unread.clone().into_iter().filter_map(|file| self.take_in(&[file].into()).err()).collect();
         }
-        if self.is_stale {
+        if self.is_stale || self.stamp != stamp(output) {
             match self.write() {
                 Ok(()) => self.say(format_args!("wrote {} in {:.1?}", output.display(), started.elapsed())),
                 Err(error) => errors.push(error),

@@ -1,0 +1,63 @@
+//! Which parts of a mapping could conflict.
+
+use crate::{Mapping, Rule, Term};
+
+/// Why all nodes with one id have one value.
+#[derive(PartialEq)]
+enum Reason<'a> {
+    Constant(&'a str),
+    /// It is this one of the arguments on the path to the root.
+    Argument(usize),
+}
+
+fn reasons(rule: &Rule, atom: usize) -> Vec<Reason<'_>> {
+    let Some(value) = rule.head[atom].value.as_ref().map(|it| &it.term) else { return Vec::new() };
+    if let Term::Constant(constant) = value {
+        return vec![Reason::Constant(&constant.text)];
+    }
+    let is_joined = |term: &Term| {
+        rule.body
+            .conditions
+            .iter()
+            .any(|it| it.is_identity() && [(&it.left, &it.right), (&it.right, &it.left)].contains(&(value, term)))
+    };
+    let arguments =
+        rule.head_lineage(atom).flat_map(|step| &rule.head[step].id.arguments).map(|argument| argument.term.value());
+    arguments
+        .enumerate()
+        .filter(|(_, term)| term == value || is_joined(term))
+        .map(|(at, _)| Reason::Argument(at))
+        .collect()
+}
+
+impl Mapping {
+    /// A mapping with the same conflicts and as little else as possible, or `None` if there can be none.
+    pub fn conflict_prone(&self, is_one_document: bool) -> Option<Self> {
+        let atoms = || self.rules.iter().flat_map(|rule| (0..rule.head.len()).map(move |atom| (rule, atom)));
+        let is_safe = |rule: &Rule, atom: usize| {
+            let class = atoms().filter(|(other, at)| other.head[*at].class == rule.head[atom].class);
+            reasons(rule, atom)
+                .iter()
+                .any(|reason| class.clone().all(|(other, at)| reasons(other, at).contains(reason)))
+        };
+        let has_one_root = self.rules.iter().all(|rule| {
+            let is_root = |term: &Term| matches!(*term, Term::Node(at) if rule.body.atoms[at].parent.is_none() && !rule.body.atoms[at].descendant);
+            let root = &rule.head[0];
+            root.class == self.rules[0].head[0].class && root.fixed_name().is_some() && root.id.arguments.iter().all(|it| is_one_document && is_root(&it.term))
+        });
+        let pruned = |rule: &Rule| {
+            let prone = (0..rule.head.len()).filter(|&atom| rule.head[atom].value.is_some() && !is_safe(rule, atom));
+            let mut kept: Vec<usize> =
+                prone.flat_map(|atom| rule.head_lineage(atom)).chain((!has_one_root).then_some(0)).collect();
+            kept.sort_unstable();
+            kept.dedup();
+            let moved = |&atom: &usize| crate::HeadAtom {
+                parent: rule.head[atom].parent.map(|it| kept.partition_point(|&other| other < it)),
+                ..rule.head[atom].clone()
+            };
+            (!kept.is_empty()).then(|| Rule { head: kept.iter().map(moved).collect(), ..rule.clone() })
+        };
+        let rules: Vec<Rule> = self.rules.iter().filter_map(pruned).collect();
+        (!rules.is_empty()).then(|| Self { rules, ..self.clone() })
+    }
+}

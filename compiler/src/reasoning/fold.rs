@@ -1,0 +1,134 @@
+//! Removes the atoms of a block that the rest of it, or the DTD, implies.
+
+use heptox_grammar::dtd::AttributeKind;
+
+use super::simplify::Scope;
+use crate::query::{Arm, Block};
+use crate::{Atom, AtomId, Condition, Term};
+
+fn subtree(block: &Block, root: AtomId) -> Vec<AtomId> {
+    let mut atoms = vec![root];
+    for (id, atom) in &block.atoms {
+        atoms.extend(atom.parent.filter(|parent| atoms.contains(parent)).map(|_| *id));
+    }
+    atoms
+}
+
+/// What the row and the blocks inside read.
+fn anchors(arm: &Arm) -> Vec<Term> {
+    let mut terms = arm.block.nested_imports();
+    arm.row.iter().for_each(|term| term.visit(&mut |leaf| _ = terms.insert(leaf.clone())));
+    terms.into_iter().filter(|term| term.atom().is_some()).collect()
+}
+
+/// A term that the block's identities make equal to this one, and that reads none of the atoms.
+fn stand_in(block: &Block, term: &Term, gone: &[AtomId]) -> Option<Term> {
+    let mut equal = vec![term];
+    let mut next = 0;
+    while let Some(&known) = equal.get(next) {
+        if known
+            .try_map(&mut |leaf| leaf.atom().is_none_or(|atom| !gone.contains(&atom)).then(|| leaf.clone()))
+            .is_some()
+        {
+            return Some(known.clone());
+        }
+        for Condition { left, right, .. } in block.conditions.iter().filter(|it| it.is_identity()) {
+            let other = [(left, right), (right, left)]
+                .into_iter()
+                .find(|(side, other)| *side == known && !equal.contains(other));
+            equal.extend(other.map(|(_, other)| other));
+        }
+        next += 1;
+    }
+    None
+}
+
+/// The arm without an atom and those below it, which has all its rows and maybe more. `None` if it needs them.
+pub(crate) fn without(arm: &Arm, root: AtomId) -> Option<Arm> {
+    let gone = subtree(&arm.block, root);
+    let mut replace = |term: &Term| stand_in(&arm.block, term, &gone);
+    anchors(arm).iter().try_for_each(|term| replace(term).map(drop))?;
+    let atoms = arm.block.atoms.iter().filter(|(id, _)| !gone.contains(id)).cloned().collect();
+    let (absent, optional) = (arm.block.absent.clone(), arm.block.optional.clone());
+    let mut smaller =
+        Arm { block: Block { atoms: Vec::new(), conditions: Vec::new(), absent, optional }, row: arm.row.clone() };
+    smaller.substitute(&mut |term| replace(term).unwrap_or_else(|| term.clone()));
+    let conditions = arm.block.conditions.iter().filter_map(|condition| condition.try_map(&mut replace));
+    smaller.block.conditions = conditions.filter(|it| !it.is_identity() || it.left != it.right).collect();
+    smaller.block.atoms = atoms;
+    Some(smaller)
+}
+
+impl Scope<'_> {
+    /// `inner` is this scope with the arm's block.
+    pub(super) fn fold(&self, mut arm: Arm, inner: &Self) -> Arm {
+        self.drop_required(&mut arm, inner);
+        let mut next = 0;
+        while let Some((id, atom)) = arm.block.atoms.get(next) {
+            let smaller = self.may_be_implied(&arm.block, *id, atom).then(|| without(&arm, *id)).flatten();
+            match smaller.filter(|smaller| self.is_equivalent(&arm, smaller, *id)) {
+                Some(smaller) => arm = smaller,
+                None => next += 1,
+            }
+        }
+        self.drop_required(&mut arm, inner);
+        arm
+    }
+
+    /// Drops the leaves that nothing reads and that the DTD requires.
+    fn drop_required(&self, arm: &mut Arm, inner: &Self) {
+        let Some(types) = self.facts.types() else { return };
+        let mut read: Vec<AtomId> = anchors(arm).iter().filter_map(Term::atom).collect();
+        arm.block.conditions.iter().for_each(|condition| condition.visit(&mut |term| read.extend(term.atom())));
+        for at in (0..arm.block.atoms.len()).rev() {
+            let (id, atom) = &arm.block.atoms[at];
+            // The parent's types are those of its name: the facts know more only because this child is there.
+            let parent = atom.parent.and_then(|parent| inner.atom(parent));
+            let parents = parent.map(|parent| types.candidates(parent.kind, parent.name.as_ref()));
+            let is_required = match parents {
+                Some(parents) => {
+                    !parents.is_empty() && parents.iter().all(|&it| types.requires(it, atom.kind, atom.name.as_ref()))
+                }
+                None => {
+                    types.roots.len() == 1
+                        && atom.document.is_none()
+                        && atom.name.is_some()
+                        && atom.name == types.all[types.roots[0]].name
+                }
+            };
+            if is_required && !read.contains(id) {
+                arm.block.atoms.remove(at);
+            } else {
+                read.extend(atom.parent);
+            }
+        }
+    }
+
+    /// A quick test that spares most searches.
+    fn may_be_implied(&self, block: &Block, id: AtomId, atom: &Atom) -> bool {
+        let is_referent =
+            self.facts.types().and_then(|types| Some((types, types.only_id?))).is_some_and(|(types, id)| {
+                types
+                    .candidates(atom.kind, atom.name.as_ref())
+                    .iter()
+                    .any(|&it| it == id || types.all[it].below.contains(id))
+            });
+        let is_alike = |(other, it): &(AtomId, Atom)| {
+            *other != id && it.kind == atom.kind && (atom.name.is_none() || it.name == atom.name)
+        };
+        is_referent || atom.descendant || block.atoms.iter().chain(&self.atoms).any(is_alike)
+    }
+
+    fn is_equivalent(&self, arm: &Arm, smaller: &Arm, removed: AtomId) -> bool {
+        let mut binding = self.binding.clone();
+        let Some(mut facts) = self.facts.with(&smaller.block, &mut binding) else { return false };
+        let names = |local: &str| {
+            arm.block.atoms.iter().any(|(_, atom)| atom.name.as_ref().is_some_and(|it| it.local == local))
+        };
+        facts.complete(&|it| it.is(&AttributeKind::IdRef) || names(&it.local));
+        let (anchors, gone) = (anchors(arm), subtree(&arm.block, removed));
+        let goal = |term| Some((term, facts.normal(&binding.apply(&stand_in(&arm.block, term, &gone)?)?)));
+        let goals: Option<Vec<_>> = anchors.iter().map(goal).collect();
+        goals.is_some_and(|goals| facts.search(&arm.block, &goals, &mut self.binding.clone(), &mut |_| true))
+    }
+}

@@ -1,0 +1,114 @@
+//! Rule bodies in the terms of queries.
+
+use heptox_grammar::Function;
+
+use crate::query::Block;
+use crate::reasoning::World;
+use crate::{Atom, AtomId, Condition, Namespace, Operand, Rule, Term};
+
+pub(super) struct Pattern {
+    pub atoms: Vec<Atom>,
+    /// All but the optional atoms.
+    pub required: Block,
+    conditions: Vec<Condition>,
+    normalizes: bool,
+    /// For each atom, the nearest optional one at or above it.
+    pub branches: Vec<Option<AtomId>>,
+    /// For each atom, whether the DTD guarantees it and all below it.
+    pub is_guaranteed: Vec<bool>,
+    /// For each atom, whether its value makes any difference.
+    pub is_read: Vec<bool>,
+}
+
+impl Pattern {
+    pub fn new(rule: &Rule, normalizes: bool, root_namespace: &Namespace, world: &World) -> Self {
+        let (body, mut atoms) = (&rule.body, rule.body.atoms.clone());
+        let names = atoms.iter_mut().flat_map(|atom| &mut atom.name);
+        names
+            .filter(|name| name.namespace == Namespace::OfRoot)
+            .for_each(|name| name.namespace = root_namespace.clone());
+        let (mut is_guaranteed, mut is_read) = (vec![true; atoms.len()], vec![false; atoms.len()]);
+        let compared = body.conditions.iter().flat_map(|condition| [&condition.left, &condition.right]);
+        compared.clone().filter_map(Term::atom).for_each(|atom| is_guaranteed[atom] = false);
+        for term in compared.chain(rule.head.iter().flat_map(|atom| atom.operands()).map(|operand| &operand.term)) {
+            if let Term::Value(atom) = term {
+                is_read[*atom] = true;
+            }
+        }
+        for (id, atom) in atoms.iter().enumerate().rev() {
+            let is_required = world.types.as_ref().zip(atom.parent).is_some_and(|(types, parent)| {
+                let parents = types.candidates(atoms[parent].kind, atoms[parent].name.as_ref());
+                !parents.is_empty() && parents.iter().all(|&it| types.requires(it, atom.kind, atom.name.as_ref()))
+            });
+            is_guaranteed[id] &= is_required && atom.optional.is_none();
+            if let Some(parent) = atom.parent.filter(|_| !is_guaranteed[id] && atom.optional.is_none()) {
+                is_guaranteed[parent] = false;
+            }
+        }
+        let branches = (0..atoms.len()).map(|atom| body.optional_branch(atom)).collect();
+        let pattern = Self {
+            atoms,
+            required: Block::default(),
+            conditions: body.conditions.clone(),
+            normalizes,
+            branches,
+            is_guaranteed,
+            is_read,
+        };
+        Self { required: pattern.branch(0, None), ..pattern }
+    }
+
+    pub fn lineage(&self, atom: AtomId) -> impl Iterator<Item = AtomId> {
+        std::iter::successors(Some(atom), |&atom| self.atoms[atom].parent)
+    }
+
+    /// The optional atoms at and above this one, innermost first.
+    pub fn optionals(&self, atom: AtomId) -> impl Iterator<Item = AtomId> {
+        self.lineage(atom).filter(|&step| self.atoms[step].optional.is_some())
+    }
+
+    /// The term, for atoms that are numbered from `base`.
+    fn term(&self, term: &Term, base: usize) -> Term {
+        match *term {
+            Term::Value(atom) if self.normalizes => {
+                Term::Call(Function::NormalizeSpace, vec![Term::Value(base + atom)])
+            }
+            Term::Tag(atom) => Term::Call(Function::UnescapeName, vec![Term::Name(base + atom)]),
+            _ => term.atom().map_or_else(|| term.clone(), |atom| term.on(base + atom)),
+        }
+    }
+
+    /// In a head, a number is the text that it is spelled as.
+    pub fn operand(&self, operand: &Operand, base: usize) -> Term {
+        match &operand.term {
+            Term::Constant(constant) => Term::text(&constant.text),
+            term => self.term(term, base),
+        }
+    }
+
+    /// The kept atoms, all required and numbered from `base`, with the conditions among them.
+    pub fn block(&self, base: usize, keep: impl Fn(AtomId) -> bool) -> Block {
+        let moved = |(id, atom): (usize, &Atom)| {
+            (base + id, Atom { parent: atom.parent.map(|it| base + it), optional: None, ..atom.clone() })
+        };
+        let has_required = self.branches.iter().enumerate().any(|(id, branch)| branch.is_none() && keep(id));
+        let conditions =
+            self.conditions.iter().filter(|it| it.atoms().all(&keep) && (has_required || it.atoms().count() > 0));
+        Block {
+            atoms: self.atoms.iter().enumerate().filter(|(id, _)| keep(*id)).map(moved).collect(),
+            conditions: conditions
+                .map(|it| Condition { left: self.term(&it.left, base), right: self.term(&it.right, base), ..*it })
+                .collect(),
+            ..Block::default()
+        }
+    }
+
+    /// What an optional atom must find, or with `None` the body as a whole.
+    pub fn branch(&self, base: usize, top: Option<AtomId>) -> Block {
+        self.block(base, |atom| self.branches[atom] == top)
+    }
+
+    pub fn has_only_identities(&self) -> bool {
+        self.conditions.iter().all(Condition::is_identity)
+    }
+}

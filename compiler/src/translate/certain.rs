@@ -1,0 +1,465 @@
+//! A query on the source, translated to one on the target that gives its certain answers.
+
+use std::collections::BTreeSet;
+
+use heptox_grammar::dtd::{AttributeKind, Presence};
+use heptox_grammar::rules::{NodeKind, Side};
+use heptox_grammar::{Comparison, Diagnostic, listed};
+
+use super::candidates::{Candidate, Extent, Outer, Reader};
+use super::heads::label;
+use super::image::Image;
+use super::{Translation, Translator, too_large, unfold};
+use crate::query::{Arm, Block, Optional, Query};
+use crate::reasoning::{Binding, Depth, Facts, Strictness, Type, World, implies, simplify, without};
+use crate::{Atom, AtomId, Condition, Term};
+
+const MOST_STATES: usize = 2000;
+
+pub(super) fn translate(translator: &Translator, query: &Query, with_steps: bool) -> Result<Translation, Diagnostic> {
+    let mut query = query.clone();
+    query.arms.iter_mut().for_each(|arm| read_texts_as_values(arm, &translator.source, &[]));
+    let query = simplify(query, &translator.source, Depth::Minimize);
+    let mut search =
+        Search { next: query.next_number(), trace: with_steps.then(Trace::default), ..Search::new(translator, &query) };
+    let mut arms = Vec::new();
+    for arm in &query.arms {
+        arms.extend(search.arm(
+            arm,
+            &Facts::new(&translator.source),
+            &Binding::default(),
+            &Outer::default(),
+            &|arm| arm,
+        )?);
+    }
+    let translated = simplify(
+        Query { labels: query.labels.clone(), arms },
+        &World { types: None, is_one_document: true },
+        Depth::Minimize,
+    );
+    let mut notes: Vec<String> =
+        search.uncarried.iter().map(|name| format!("`{name}` is not carried by the mapping")).collect();
+    if translated.arms.is_empty() {
+        notes.push(match (query.arms.is_empty(), notes.is_empty()) {
+            (true, _) => "the query can have no answers: it contradicts itself or the source DTD".to_owned(),
+            (_, true) => "nothing in the target was found to make an answer certain".to_owned(),
+            _ => "so the query has no answers on the target".to_owned(),
+        });
+    }
+    if !search.doubts.is_empty() {
+        notes.push(format!(
+            "every answer is certain, but some certain answers may be missing: {}",
+            listed(search.doubts.iter().map(|&it| it.to_owned()), "and")
+        ));
+    }
+    let print = |arms| translator.print_plainly(&Query { labels: query.labels.clone(), arms }, Side::Target);
+    let steps = search.trace.map(|it| {
+        vec![("Expansion", it.expansion), ("Translation", print(it.whole)), ("Stitching", print(it.stitched))]
+    });
+    Ok(Translation {
+        query: translated,
+        notes,
+        is_complete: search.doubts.is_empty(),
+        steps: steps.unwrap_or_default(),
+    })
+}
+
+/// Rules read values, not text nodes. In an element that holds only text the two differ only if it is empty.
+fn read_texts_as_values(arm: &mut Arm, world: &World, outer: &[(AtomId, Atom)]) {
+    let (Some(types), atoms) = (&world.types, [outer, &arm.block.atoms].concat()) else { return };
+    let is_leaf = |id| {
+        atoms.iter().any(|(own, it)| {
+            *own == id && types.candidates(it.kind, it.name.as_ref()).iter().all(|&it| types.all[it].is_leaf)
+        })
+    };
+    let texts =
+        arm.block.atoms.extract_if(.., |(_, atom)| atom.kind == NodeKind::Text && atom.parent.is_some_and(is_leaf));
+    for (text, parent) in texts.filter_map(|(id, atom)| Some((id, atom.parent?))).collect::<Vec<_>>() {
+        arm.block.conditions.push(Condition::new(Term::Value(parent), Comparison::NotEqual, Term::text("")));
+        arm.substitute(&mut |term| if term.atom() == Some(text) { term.on(parent) } else { term.clone() });
+    }
+    arm.block
+        .optional
+        .iter_mut()
+        .flat_map(|it| &mut it.arms)
+        .for_each(|inner| read_texts_as_values(inner, world, &atoms));
+}
+
+#[derive(Default)]
+struct Trace {
+    expansion: String,
+    whole: Vec<Arm>,
+    stitched: Vec<Arm>,
+}
+
+/// A source node that must be there for the query to match, and whether its value counts too.
+type Need = (usize, bool);
+
+/// Puts a candidate for an inner block in its place in the whole.
+type Context<'a> = &'a dyn Fn(Arm) -> Arm;
+
+struct Search<'a> {
+    translator: &'a Translator,
+    query: &'a Query,
+    /// The local names that bodies use, or `None` if they take any.
+    names: Option<BTreeSet<&'a str>>,
+    next: usize,
+    states: usize,
+    uncarried: BTreeSet<String>,
+    /// Why it cannot vouch for having found every certain answer.
+    doubts: BTreeSet<&'static str>,
+    trace: Option<Trace>,
+}
+
+/// One arm of the query, while its translations are sought.
+struct Goal<'a> {
+    arm: &'a Arm,
+    binding: &'a Binding,
+    needs: &'a [Need],
+    outer: &'a Outer,
+    context: Context<'a>,
+}
+
+impl<'a> Search<'a> {
+    fn new(translator: &'a Translator, query: &'a Query) -> Self {
+        let names = translator
+            .patterns
+            .iter()
+            .flat_map(|it| &it.atoms)
+            .map(|atom| Some(atom.name.as_ref()?.local.as_str()))
+            .collect();
+        Self {
+            translator,
+            query,
+            names,
+            next: 0,
+            states: 0,
+            uncarried: BTreeSet::new(),
+            doubts: BTreeSet::new(),
+            trace: None,
+        }
+    }
+
+    fn complete(&self, facts: &mut Facts) {
+        facts.complete(&|it| {
+            it.is(&AttributeKind::IdRef) || self.names.as_ref().is_none_or(|names| names.contains(it.local.as_str()))
+        });
+    }
+
+    fn arm(
+        &mut self,
+        arm: &Arm,
+        facts: &Facts<'a>,
+        binding: &Binding,
+        outer: &Outer,
+        context: Context,
+    ) -> Result<Vec<Arm>, Diagnostic> {
+        if !arm.block.absent.is_empty() {
+            self.doubts.insert("the query has a negation");
+            return Ok(Vec::new());
+        }
+        let (known, mut binding) = (facts.nodes.len(), binding.clone());
+        let Some(mut facts) = facts.with(&arm.block, &mut binding) else { return Ok(Vec::new()) };
+        let arm = &self.with_unknown_columns(arm, &facts, &binding);
+        let needs = needs(arm, &facts, &binding, known);
+        self.complete(&mut facts);
+        let mut found = Vec::new();
+        self.explore(&Goal { arm, binding: &binding, needs: &needs, outer, context }, &facts, 0, &mut found)?;
+        Ok(found)
+    }
+
+    /// In a row of several columns, one that no rule reads is null.
+    fn with_unknown_columns(&mut self, arm: &Arm, facts: &Facts<'a>, binding: &Binding) -> Arm {
+        let is_unknown = |term: &Term| matches!(binding.apply(term), Some(Term::Value(node)) if self.overlays(facts, (facts.find(node), true)).is_empty());
+        let (unknown, mut arm): (Vec<bool>, _) =
+            (arm.row.iter().map(|term| arm.row.len() > 1 && is_unknown(term)).collect(), arm.clone());
+        for column in (0..unknown.len()).filter(|&column| unknown[column] && unknown.contains(&false)) {
+            let term = std::mem::replace(&mut arm.row[column], Term::Variable(self.next));
+            arm.block.optional.push(Optional { variables: vec![self.next], arms: Vec::new() });
+            self.next += 1;
+            term.atom()
+                .and_then(|atom| binding.node(atom))
+                .into_iter()
+                .for_each(|node| self.note_unmet(facts, (facts.find(node), true), &Block::default(), true));
+        }
+        arm
+    }
+
+    /// Lays rule bodies over the facts until the rules touch all that the query needs.
+    fn explore(
+        &mut self,
+        goal: &Goal,
+        facts: &Facts<'a>,
+        depth: usize,
+        found: &mut Vec<Arm>,
+    ) -> Result<(), Diagnostic> {
+        self.states += 1;
+        if self.states > MOST_STATES {
+            return Err(too_large());
+        }
+        let image = Image::of(self.translator, facts, &goal.outer.nodes);
+        if image.is_cut_short() {
+            self.doubts.insert("the rules match the query in too many ways");
+        }
+        let needs = goal.needs.iter().map(|&(node, is_valued)| (facts.find(node), is_valued));
+        let unmet = needs
+            .clone()
+            .find(|&(node, is_valued)| !if is_valued { &image.read } else { &image.touched }.contains(&node));
+        if let Some(need) = unmet.filter(|_| depth <= goal.needs.len()) {
+            let overlays = self.overlays(facts, need);
+            self.note_unmet(facts, need, &goal.arm.block, overlays.is_empty() && depth == 0);
+            return overlays.into_iter().try_for_each(|(rule, facts)| {
+                self.note_overlay(rule, &facts, need.0);
+                self.explore(goal, &facts, depth + 1, found)
+            });
+        }
+        if let Some(arm) = self.accept(goal, facts, &image)? {
+            found.push(arm);
+            return Ok(());
+        }
+        // One more rule may show what links the others.
+        self.doubts.insert("a rule reads something that the target does not show, or that other rules could have made");
+        for (_, facts) in needs.flat_map(|(node, _)| self.overlays(facts, (node, false))).take(12).collect::<Vec<_>>() {
+            found.extend(self.accept(goal, &facts, &Image::of(self.translator, &facts, &goal.outer.nodes))?);
+        }
+        Ok(())
+    }
+
+    /// The facts with each rule body that could match the node, less those that imply another.
+    fn overlays(&self, facts: &Facts<'a>, (node, is_valued): Need) -> Vec<(usize, Facts<'a>)> {
+        let own = &facts.nodes[node];
+        let id = facts.types().and_then(|types| {
+            types
+                .only_id
+                .filter(|&id| own.types.iter().any(|&it| it == id || !is_valued && types.all[it].below.contains(id)))
+        });
+        let mut all: Vec<(usize, Block, AtomId, Facts)> = Vec::new();
+        for (rule, pattern) in self.translator.patterns.iter().enumerate() {
+            for (at, atom) in pattern.atoms.iter().enumerate() {
+                let body = || {
+                    pattern.block(0, |it| {
+                        pattern.branches[it].is_none_or(|branch| pattern.optionals(at).any(|it| it == branch))
+                    })
+                };
+                let may_match =
+                    atom.kind == own.kind && (atom.name.is_none() || own.name.is_none() || atom.name == own.name);
+                if may_match && (pattern.is_read[at] || !is_valued) {
+                    all.extend(
+                        facts
+                            .with_same(&body(), &mut Binding::default(), Some((at, node)))
+                            .map(|it| (rule, body(), at, it)),
+                    );
+                }
+                // What a rule reads as a reference may point to this node.
+                let refers = |id: usize| {
+                    let types = facts.types()?;
+                    types
+                        .candidates(atom.kind, atom.name.as_ref())
+                        .iter()
+                        .any(|&it| types.all[it].is(&AttributeKind::IdRef))
+                        .then_some(())?;
+                    let (mut block, referent) = (body(), pattern.atoms.len() + 1);
+                    let target = Atom {
+                        descendant: true,
+                        ..Atom::new(Some(referent - 1), NodeKind::Attribute, types.all[id].name.clone())
+                    };
+                    if own.kind == NodeKind::Attribute {
+                        block.atoms.push((referent - 1, Atom { parent: None, ..target }));
+                    } else {
+                        block.atoms.extend([
+                            (referent - 1, Atom { descendant: true, ..Atom::new(None, own.kind, None) }),
+                            (referent, target),
+                        ]);
+                    }
+                    block.conditions.push(Condition::equal(Term::Value(at), Term::Value(block.atoms.last()?.0)));
+                    let overlaid = facts.with_same(&block, &mut Binding::default(), Some((referent - 1, node)))?;
+                    Some((rule, block, referent - 1, overlaid))
+                };
+                all.extend(id.filter(|_| pattern.is_read[at]).and_then(refers));
+            }
+        }
+        all.iter_mut().for_each(|(.., facts)| self.complete(facts));
+        for at in (0..all.len()).rev() {
+            let facts = &all[at].3;
+            let holds = |(_, body, atom, _): &(usize, Block, AtomId, Facts)| {
+                facts.search(
+                    body,
+                    &[(&Term::Node(*atom), Term::Node(facts.find(node)))],
+                    &mut Binding::default(),
+                    &mut |_| true,
+                )
+            };
+            if all.iter().enumerate().any(|(other, it)| other != at && holds(it)) {
+                all.remove(at);
+            }
+        }
+        all.into_iter().map(|(rule, _, _, facts)| (rule, facts)).collect()
+    }
+
+    /// The search passes over sources in which no rule touches the node. That loses nothing if the node could as
+    /// well be gone, or have any other value.
+    fn note_unmet(&mut self, facts: &Facts, (node, is_valued): Need, block: &Block, is_never_met: bool) {
+        let (own, translator) = (&facts.nodes[node], self.translator);
+        if is_never_met {
+            self.uncarried.insert(label(&Atom::new(None, own.kind, own.name.clone())));
+        }
+        let mut doubt = |applies: bool, reason| applies.then(|| self.doubts.insert(reason));
+        doubt(
+            translator.patterns.iter().any(|it| !it.has_only_identities()),
+            "a rule has a condition other than `=` on strings",
+        );
+        doubt(
+            self.query.arms.len() > 1 && !block.conditions.iter().all(Condition::is_identity),
+            "the query is a union with comparisons other than `=`",
+        );
+        doubt(
+            block.conditions.iter().any(|it| it.comparison == Comparison::GreaterOrEqual && it.right == Term::text("")),
+            "a comparison always holds",
+        );
+        doubt(
+            block.conditions.iter().any(|it| [&it.left, &it.right].iter().any(|it| matches!(it, Term::Call(..)))),
+            "the query calls a function",
+        );
+        let Some(types) = facts.types() else {
+            doubt(true, "the rules name no source DTD");
+            return;
+        };
+        let is_open = |it: &Type| {
+            it.is_leaf
+                && it.attribute.as_ref().is_none_or(|it| {
+                    !matches!(it.kind, AttributeKind::OneOf(_)) && !matches!(it.presence, Presence::Fixed(_))
+                })
+        };
+        let is_empty = |it: &Type| {
+            it.kind == NodeKind::Element && it.children.ones().all(|child| types.all[child].kind == NodeKind::Attribute)
+        };
+        let read =
+            translator.patterns.iter().flat_map(|it| it.atoms.iter().zip(&it.is_read)).filter(|(_, is_read)| **is_read);
+        let valued = read
+            .flat_map(|(atom, _)| types.candidates(atom.kind, atom.name.as_ref()))
+            .chain(own.types.iter().copied().filter(|_| is_valued));
+        doubt(
+            valued.map(|it| &types.all[it]).any(|it| !is_open(it) || is_empty(it)),
+            "a value that is read is fixed, enumerated or made of other elements",
+        );
+        let path: Vec<usize> = facts.lineage(node).collect();
+        let is_placed = path.iter().all(|&it| facts.nodes[it].types.len() == 1 && facts.nodes[it].parent.is_some());
+        doubt(!is_placed && !is_valued, "`//` or `*` leaves open where a node lies");
+        let around = |it: &(usize, &Type)| own.types.iter().any(|&own| it.1.below.contains(own));
+        doubt(
+            types.all.iter().enumerate().filter(around).any(|(_, it)| !it.is_free),
+            "the DTD has a choice or an optional group above it",
+        );
+        let references = || types.all.iter().filter(|it| it.is(&AttributeKind::IdRef) || it.is(&AttributeKind::IdRefs));
+        let is_simple = types.only_id.is_some() && references().all(|it| it.is(&AttributeKind::IdRef));
+        let holds_id = |it: &usize| {
+            [*it].into_iter().chain(types.all[*it].below.ones()).any(|it| types.all[it].is(&AttributeKind::Id))
+        };
+        doubt(
+            !is_simple && references().count() > 0 && own.types.iter().any(holds_id),
+            "references may point to several kinds of element",
+        );
+    }
+
+    fn note_overlay(&mut self, rule: usize, facts: &Facts, node: usize) {
+        let (mapping, own) = (&self.translator.mapping, &facts.nodes[facts.find(node)]);
+        if let Some(trace) = &mut self.trace {
+            let name = label(&Atom::new(None, own.kind, own.name.clone()));
+            trace.expansion += &format!(
+                "{name} is expanded to the body of the rule at line {}\n",
+                mapping.place(mapping.rules[rule].span).line
+            );
+        }
+    }
+
+    fn is_sound(&self, candidate: Arm) -> bool {
+        let (facts, none) = (Facts::new(&self.translator.source), Binding::default());
+        let is_implied =
+            |arm: &Arm| implies(&facts, (arm, &none), (&self.query.arms, &none), Strictness::NullIsUnknown);
+        unfold::unfold(self.translator, &[candidate]).is_ok_and(|arms| arms.iter().all(is_implied))
+    }
+
+    /// The image as a query, if that is sound.
+    fn accept(&mut self, goal: &Goal, facts: &Facts<'a>, image: &Image) -> Result<Option<Arm>, Diagnostic> {
+        let (&Goal { arm, binding, outer, context, .. }, base) = (goal, self.next);
+        self.next += image.nodes.len();
+        let reader = Reader { translator: self.translator, facts, arm, binding, nodes: &image.nodes, outer };
+        let sound =
+            |extent| Some((reader.read(extent, base).filter(|it| self.is_sound(context(it.arm.clone())))?, extent));
+        let Some((Candidate { arm: mut candidate, atoms, vital }, extent)) =
+            [Extent::Lean, Extent::Whole, Extent::Guarded].into_iter().find_map(sound)
+        else {
+            return Ok(None);
+        };
+        let outer = Outer { nodes: image.nodes.clone(), atoms };
+        for (at, optional) in arm.block.optional.iter().enumerate() {
+            let filled = |arms| {
+                let mut filled = candidate.clone();
+                filled.block.optional[at].arms = arms;
+                filled
+            };
+            let mut arms = Vec::new();
+            for inner in &optional.arms {
+                arms.extend(self.arm(inner, facts, binding, &outer, &|inner| context(filled(vec![inner])))?);
+            }
+            if arms.len() > 1 && !self.is_sound(context(filled(arms.clone()))) {
+                self.doubts.insert("the columns of a row could not all be tied to one match");
+                arms.truncate(1);
+            }
+            candidate = filled(arms);
+        }
+        if let Some(trace) = self.trace.as_mut().filter(|_| goal.outer.nodes.is_empty()) {
+            trace.expansion +=
+                &format!("with what the DTD requires, the rules make {} nodes of that\n", image.nodes.len());
+            trace.whole.extend(reader.read(Extent::Whole, base).map(|it| it.arm));
+            trace.stitched.push(candidate.clone());
+        }
+        let candidate = self.minimize(candidate, &vital, context);
+        let is_text = |(id, atom): &(AtomId, Atom)| {
+            let excludes_empty = |it: &Condition| {
+                it.left == Term::Value(*id) && it.comparison == Comparison::NotEqual && it.right == Term::text("")
+            };
+            atom.kind == NodeKind::Text && !candidate.block.conditions.iter().any(excludes_empty)
+        };
+        if extent == Extent::Guarded || candidate.block.atoms.iter().any(is_text) {
+            self.doubts.insert("a value or a name is hard to tell from its neighbours in the target");
+        }
+        Ok(Some(candidate))
+    }
+
+    fn minimize(&self, mut arm: Arm, vital: &[AtomId], context: Context) -> Arm {
+        let mut next = 0;
+        while let Some(&(id, _)) = arm.block.atoms.get(next) {
+            let holds =
+                |&atom: &AtomId| std::iter::successors(Some(atom), |&it| arm.block.atom(it)?.parent).any(|it| it == id);
+            let smaller = if vital.iter().any(holds) { None } else { without(&arm, id) };
+            match smaller.filter(|smaller| self.is_sound(context(smaller.clone()))) {
+                Some(smaller) => arm = smaller,
+                None => next += 1,
+            }
+        }
+        arm
+    }
+}
+
+/// The nodes that the DTD does not guarantee, and the values that the arm reads. `known` nodes were there before.
+fn needs(arm: &Arm, facts: &Facts, binding: &Binding, known: usize) -> Vec<Need> {
+    let mut needs = Vec::new();
+    let mut note = |term: &Term| {
+        if let Some(Term::Value(node)) = binding.apply(term) {
+            needs.push((facts.find(node), true));
+        }
+    };
+    arm.row.iter().for_each(|term| term.visit(&mut note));
+    arm.block.conditions.iter().for_each(|condition| condition.visit(&mut note));
+    let is_required = |node: usize| match (facts.types(), facts.parent(node), &facts.nodes[node].types[..]) {
+        (Some(types), Some(parent), [only]) => {
+            facts.nodes[parent].types.iter().all(|&it| types.all[it].required.contains(only))
+        }
+        _ => false,
+    };
+    let existing: Vec<Need> =
+        facts.live().filter(|&node| node >= known && !is_required(node)).map(|node| (node, false)).collect();
+    needs.extend(existing.into_iter().rev());
+    needs
+}

@@ -1,0 +1,189 @@
+//! Queries, translated across a mapping.
+//!
+//! To the source, a query is *unfolded*: each of its nodes is traced to the rules that make it. That is exact.
+//!
+//! To the target, the query and the rule bodies that touch it are frozen into a small symbolic source, the rules
+//! are run on that, and the result is read as a query. Each such candidate is then unfolded again, and kept only if
+//! that is contained in the original. So the search decides how much is found, and only unfolding what is sound.
+
+mod bodies;
+mod candidates;
+mod certain;
+mod heads;
+mod image;
+mod instances;
+mod unfold;
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use heptox_grammar::Diagnostic;
+use heptox_grammar::rules::{NodeKind, Side};
+
+use crate::query::{Block, MAX_ARMS, Query, Style, print};
+use crate::reasoning::{Depth, World, simplify};
+use crate::{AtomId, Mapping, Name, Namespace};
+use bodies::Pattern;
+use heads::Heads;
+
+/// All that translation works out of a mapping once.
+pub struct Translator {
+    pub mapping: Arc<Mapping>,
+    heads: Heads,
+    patterns: Vec<Pattern>,
+    source: World,
+    /// Only for how paths are spelled, since the mapped document need not be valid.
+    target: World,
+}
+
+#[derive(Clone, Default)]
+pub struct Translation {
+    pub query: Query,
+    /// Why there can be no answers, what is not carried, and what is assumed.
+    pub notes: Vec<String>,
+    /// To the target, whether it is known to find every certain answer.
+    pub is_complete: bool,
+    /// If they were asked for, each with its title.
+    pub steps: Vec<(&'static str, String)>,
+}
+
+fn too_large() -> Diagnostic {
+    Diagnostic::error(format!("the translation would pass the limit of {MAX_ARMS} alternatives, or of 1000 steps and comparisons in one"))
+        .hint("each `//`, `*` and `or`, and each node that several rules make, multiplies them; name the steps of a path, or ask for less at once")
+}
+
+impl Translator {
+    /// For one source document that is valid for the source DTD, or for several if the rules name several roots.
+    pub fn new(mapping: Arc<Mapping>) -> Self {
+        let names = mapping.rules.iter().flat_map(|rule| &rule.body.atoms).filter_map(|atom| atom.name.as_ref());
+        let source = World::new(mapping.source.as_ref(), &mapping.source_roots(), &names.map(Name::uri).collect());
+        let root_namespace =
+            Namespace::Uri(source.types.as_ref().and_then(|types| types.default_namespace.clone()).unwrap_or_default());
+        Self::in_world(mapping, source, &root_namespace)
+    }
+
+    /// For any sources at all. Its translations can be run, but not printed.
+    pub fn without_assumptions(mapping: Arc<Mapping>) -> Self {
+        Self::in_world(mapping, World::default(), &Namespace::OfRoot)
+    }
+
+    fn in_world(mapping: Arc<Mapping>, source: World, root_namespace: &Namespace) -> Self {
+        let patterns = mapping
+            .rules
+            .iter()
+            .map(|rule| Pattern::new(rule, mapping.normalize_whitespace, root_namespace, &source))
+            .collect();
+        let roots: BTreeSet<&str> = mapping
+            .rules
+            .iter()
+            .filter_map(|rule| rule.head[0].fixed_name())
+            .map(heptox_grammar::names::local_part)
+            .collect();
+        let target = World::new(
+            mapping.target.as_ref(),
+            &roots,
+            &mapping.target_prefixes.iter().map(|(_, uri)| uri.as_str()).collect(),
+        );
+        Self {
+            heads: Heads::new(&mapping),
+            patterns,
+            source,
+            target: World { is_one_document: true, ..target },
+            mapping,
+        }
+    }
+
+    pub fn translate(&self, query: &Query, to: Side, with_steps: bool) -> Result<Translation, Diagnostic> {
+        let mut translation = match to {
+            Side::Source => self.to_source(query, with_steps)?,
+            Side::Target => certain::translate(self, query, with_steps)?,
+        };
+        if translation.query.arms.iter().any(|arm| arm.block.size() > 1000) {
+            return Err(too_large());
+        }
+        if with_steps {
+            translation.steps.push(("Contraction", self.print(&translation.query, to)));
+        }
+        Ok(translation)
+    }
+
+    fn to_source(&self, query: &Query, with_steps: bool) -> Result<Translation, Diagnostic> {
+        let mut translation = Translation { query: self.unfold(query)?, is_complete: true, ..Translation::default() };
+        if with_steps {
+            translation.steps.push(("Expansion", self.heads.describe_expansion(query, &self.mapping)));
+            translation.steps.push(("Translation", self.print_plainly(&translation.query, Side::Source)));
+            let stitched = simplify(translation.query.clone(), &self.source, Depth::Stitch);
+            translation.steps.push(("Stitching", self.print_plainly(&stitched, Side::Source)));
+        }
+        translation.query = simplify(translation.query, &self.source, Depth::Minimize);
+        if translation.query.arms.is_empty() {
+            let reason = self
+                .heads
+                .why_nothing(query)
+                .unwrap_or("its conditions contradict the rules or the source DTD".to_owned());
+            translation.notes.push(format!("the query can have no answers: {reason}"));
+        }
+        Ok(translation)
+    }
+
+    /// The translation to the source before any simplification.
+    pub fn unfold(&self, query: &Query) -> Result<Query, Diagnostic> {
+        Ok(Query { labels: query.labels.clone(), arms: unfold::unfold(self, &query.arms)? })
+    }
+
+    /// What a printed translation to the source takes for granted, if users may not expect it.
+    pub fn assumptions(&self) -> Vec<String> {
+        let mut atoms = self.mapping.rules.iter().flat_map(|rule| &rule.body.atoms);
+        let is_unsure = self.source.types.as_ref().is_none_or(|types| types.default_namespace.is_none());
+        let namespace =
+            is_unsure && atoms.any(|atom| atom.name.as_ref().is_some_and(|name| name.namespace == Namespace::OfRoot));
+        let notes = [
+            (
+                namespace,
+                "this is for a source without a default namespace; if it has one, add `source namespace \"uri\".` to the rules",
+            ),
+            (
+                !self.source.is_one_document,
+                "the rules read several documents, which the translation takes from `collection()`",
+            ),
+        ];
+        notes.into_iter().filter(|(applies, _)| *applies).map(|(_, note)| note.to_owned()).collect()
+    }
+
+    fn print_plainly(&self, query: &Query, side: Side) -> String {
+        print(
+            query,
+            &Style {
+                is_one_document: side == Side::Target || self.source.is_one_document,
+                is_only_path: &|_, _| false,
+            },
+        )
+    }
+
+    /// Standard XQuery for the documents on that side.
+    pub fn print(&self, query: &Query, side: Side) -> String {
+        let world = if side == Side::Source { &self.source } else { &self.target };
+        let is_only_path = |block: &Block, id: AtomId| {
+            let lineage = std::iter::successors(block.atom(id), |atom| block.atom(atom.parent?));
+            let path = lineage.map(|atom| Some((atom.kind, atom.name.as_ref().filter(|_| !atom.descendant)?)));
+            let Some(mut path) = path.collect::<Option<Vec<(NodeKind, &Name)>>>() else { return false };
+            path.reverse();
+            world.types.as_ref().is_some_and(|types| types.is_only_path(&path))
+                && (side == Side::Source || self.heads.is_only_path(block, id, &path))
+        };
+        let finished = (side == Side::Source).then(|| simplify(query.clone(), world, Depth::Finish));
+        print(
+            finished.as_ref().unwrap_or(query),
+            &Style { is_one_document: world.is_one_document, is_only_path: &is_only_path },
+        )
+    }
+
+    /// Each rule's body, with all its optional atoms required.
+    pub fn bodies(&self) -> Vec<Block> {
+        self.patterns.iter().map(|pattern| pattern.block(0, |_| true)).collect()
+    }
+
+    pub fn world(&self, side: Side) -> &World {
+        if side == Side::Source { &self.source } else { &self.target }
+    }
+}

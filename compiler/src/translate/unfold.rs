@@ -1,0 +1,394 @@
+//! A query on the target, unfolded to one on the source with the very same answers.
+//!
+//! Each atom is first placed in the tree of heads. Each leaf of the result is then proved by a copy of a rule that
+//! makes it, and copies whose paths share a node must agree on its id.
+
+use heptox_grammar::rules::NodeKind;
+use heptox_grammar::{Comparison, Diagnostic, Function};
+
+use super::instances::{Argument, always_has_text, instances};
+use super::{Translator, too_large};
+use crate::query::{Arm, Block, MAX_ARMS, Optional};
+use crate::{AtomId, Condition, HeadName, Name, Operand, Term};
+
+#[derive(Clone)]
+enum Naming {
+    Fixed(Name),
+    Data(Term),
+}
+
+/// A node of the mapped document.
+#[derive(Clone)]
+struct Node {
+    class: usize,
+    parent: Option<usize>,
+    /// What the query says its name is.
+    test: Option<Name>,
+    /// Known once a rule has proved it.
+    key: Option<(Naming, Vec<Argument>)>,
+    value: Value,
+    /// How many paths will pass it. With more than one its id is compared.
+    passes: usize,
+}
+
+#[derive(Clone)]
+enum Value {
+    Unasked,
+    Known(Term),
+    /// That of this child.
+    OfText(usize),
+    /// The texts of these atoms, in its one rule.
+    Joined(Vec<usize>),
+}
+
+/// One alternative, as far as it has come.
+#[derive(Clone, Default)]
+struct Partial {
+    block: Block,
+    nodes: Vec<Node>,
+    placed: Vec<(AtomId, usize)>,
+    /// Elements that must have no text.
+    textless: Vec<usize>,
+}
+
+impl Partial {
+    fn node(&self, atom: AtomId) -> usize {
+        self.placed.iter().rev().find(|(own, _)| *own == atom).expect("an atom is placed before it is read").1
+    }
+
+    fn add(&mut self, class: usize, parent: Option<usize>) -> usize {
+        self.nodes.push(Node { class, parent, test: None, key: None, value: Value::Unasked, passes: 0 });
+        self.nodes.len() - 1
+    }
+
+    fn lineage(&self, node: usize) -> Vec<usize> {
+        std::iter::successors(Some(node), |&node| self.nodes[node].parent).collect()
+    }
+
+    fn pass(&mut self, node: usize, count: usize) {
+        self.lineage(node).into_iter().for_each(|step| self.nodes[step].passes += count);
+    }
+
+    fn value(&self, node: usize) -> Option<Term> {
+        match &self.nodes[node].value {
+            Value::Known(term) => Some(term.clone()),
+            Value::OfText(text) => self.value(*text),
+            Value::Unasked | Value::Joined(_) => None,
+        }
+    }
+}
+
+type Unfolded<T> = Result<Vec<T>, Diagnostic>;
+
+pub(super) fn unfold(translator: &Translator, arms: &[Arm]) -> Unfolded<Arm> {
+    let next = arms.iter().map(|arm| arm.block.next_number()).max().unwrap_or(0);
+    Unfolder { translator, next, work: 0 }.union(arms, &Partial::default())
+}
+
+struct Unfolder<'a> {
+    translator: &'a Translator,
+    next: usize,
+    work: usize,
+}
+
+impl Unfolder<'_> {
+    fn then<T, U>(&mut self, ways: Vec<T>, mut step: impl FnMut(&mut Self, T) -> Unfolded<U>) -> Unfolded<U> {
+        const MOST_WORK: usize = 100_000;
+        let mut all = Vec::new();
+        for way in ways {
+            all.extend(step(self, way)?);
+            self.work += 1;
+            if all.len() > MAX_ARMS || self.work > MOST_WORK {
+                return Err(too_large());
+            }
+        }
+        Ok(all)
+    }
+
+    fn union(&mut self, arms: &[Arm], outer: &Partial) -> Unfolded<Arm> {
+        self.then(arms.iter().collect(), |this, arm: &Arm| this.arm(&arm.block, &arm.row, outer))
+    }
+
+    fn arm(&mut self, block: &Block, row: &[Term], outer: &Partial) -> Unfolded<Arm> {
+        let mut ways = vec![Partial { nodes: outer.nodes.clone(), placed: outer.placed.clone(), ..Partial::default() }];
+        for (id, _) in &block.atoms {
+            ways = self.then(ways, |this, partial| Ok(this.place(block, *id, &partial)))?;
+        }
+        let mut read = Vec::new();
+        block.conditions.iter().for_each(|condition| condition.visit(&mut |term| read.push(term)));
+        row.iter().for_each(|term| term.visit(&mut |term| read.push(term)));
+        for term in &read {
+            if let Term::Value(atom) = term {
+                ways =
+                    self.then(ways, |this, partial| this.ask_value(partial.node(*atom), partial, outer.nodes.len()))?;
+            }
+        }
+        let compared: Vec<AtomId> = read
+            .into_iter()
+            .filter(|it| matches!(it, Term::Node(_)))
+            .chain(&block.nested_imports())
+            .filter_map(Term::atom)
+            .collect();
+        let ways = self.then(ways, |this, partial| this.prove_all(partial, outer.nodes.len(), &compared))?;
+        self.then(ways, |this, partial| this.finish(block, row, partial))
+    }
+
+    fn place(&self, block: &Block, id: AtomId, partial: &Partial) -> Vec<Partial> {
+        let (heads, atom) = (&self.translator.heads, block.atom(id).expect("it is one of the block's"));
+        let parent = atom.parent.map(|parent| partial.node(parent));
+        let above = parent.map(|parent| partial.nodes[parent].class);
+        let placed = |class| {
+            let mut partial = partial.clone();
+            let steps: Vec<usize> = heads.lineage(class).take_while(|&step| Some(step) != above).collect();
+            let node = steps.into_iter().rev().fold(parent, |parent, class| Some(partial.add(class, parent)))?;
+            partial.nodes[node].test.clone_from(&atom.name);
+            partial.placed.push((id, node));
+            Some(partial)
+        };
+        heads.places(block, id, atom, above).into_iter().filter_map(placed).collect()
+    }
+
+    fn ask_value(&self, node: usize, mut partial: Partial, outer: usize) -> Unfolded<Partial> {
+        let (Translator { heads, mapping, patterns, .. }, class) = (self.translator, partial.nodes[node].class);
+        if heads.classes[class].kind != NodeKind::Element || !matches!(partial.nodes[node].value, Value::Unasked) {
+            return Ok(vec![partial]);
+        }
+        let is_inner_text =
+            |&it: &usize| heads.classes[it].kind == NodeKind::Text && heads.classes[it].parent != Some(class);
+        if heads.below(Some(class), true).iter().any(is_inner_text) {
+            let (rule, element) = heads.classes[class].makers[0];
+            let texts = self.joined_texts(class, partial.nodes[node].test.as_ref()).ok_or_else(|| {
+                Diagnostic::error("the value of an element that holds other elements cannot be translated")
+                    .noting(mapping.place(mapping.rules[rule].head[element].span), "the query reads the value of what this makes")
+                    .hint("return and compare its leaves; after `//` or `*`, name the steps. `heptox query --through` answers it as it is")
+            })?;
+            // An outer node is proved again, as a twin with the same id.
+            let twin = if node < outer { partial.add(class, partial.nodes[node].parent) } else { node };
+            partial.nodes[twin].key = partial.nodes[node].key.clone();
+            partial.nodes[node].value = Value::OfText(twin);
+            partial.nodes[twin].value = Value::Joined(texts);
+            return Ok(vec![partial]);
+        }
+        let mut empty = partial.clone();
+        empty.nodes[node].value = Value::Known(Term::text(""));
+        let Some(text) = heads.text_of(class) else { return Ok(vec![empty]) };
+        empty.textless.push(node);
+        partial.nodes[node].value = Value::OfText(partial.add(text, Some(node)));
+        let has_text = |&(rule, atom): &(usize, usize)| always_has_text(&mapping.rules[rule], &patterns[rule], atom);
+        let is_never_empty = heads.classes[class].parent.is_some() && heads.classes[class].makers.iter().all(has_text);
+        Ok(if is_never_empty { vec![partial] } else { vec![partial, empty] })
+    }
+
+    /// The text atoms below an element in their order, if one rule makes them all and its id decides them.
+    fn joined_texts(&self, class: usize, name: Option<&Name>) -> Option<Vec<usize>> {
+        let Translator { heads, mapping, patterns, .. } = self.translator;
+        let &[(number, element)] = &heads.classes[class].makers[..] else { return None };
+        let (rule, parent) = (&mapping.rules[number], heads.classes[class].parent?);
+        let has_text = |class: usize| {
+            heads.classes[class].kind == NodeKind::Text
+                || heads.below(Some(class), true).iter().any(|&it| heads.classes[it].kind == NodeKind::Text)
+        };
+        let known: Vec<&Term> =
+            rule.head_lineage(element).flat_map(|it| rule.head[it].distinguishing()).map(|it| &it.term).collect();
+        let is_required =
+            |operand: &Operand| operand.term.atom().is_none_or(|atom| patterns[number].branches[atom].is_none());
+        let mut children = Vec::new();
+        let own_name = rule.head[element].fixed_name().or(name.map(|name| name.local.as_str()));
+        let slots = match (&mapping.target, own_name) {
+            (Some(schema), Some(name)) => {
+                schema.dtd.elements.get(name).map(|content| content.slots()).unwrap_or_default()
+            }
+            (Some(_), None) => return None,
+            (None, _) => Default::default(),
+        };
+        for child in heads.classes[class].children.iter().copied().filter(|&child| has_text(child)) {
+            let &[(own_rule, index)] = &heads.classes[child].makers[..] else { return None };
+            let atom = &mapping.rules[own_rule].head[index];
+            let is_decided = atom.distinguishing().all(|it| it.term.atom().is_none() || known.contains(&&it.term));
+            let slot = if slots.is_empty() { None } else { slots.get(atom.fixed_name()?) };
+            (own_rule == number
+                && is_decided
+                && atom.operands().all(is_required)
+                && slot.is_none_or(|slot| slot.turn.is_none()))
+            .then_some(parent)?;
+            let texts = if atom.kind == NodeKind::Text { vec![index] } else { self.joined_texts(child, None)? };
+            children.push((slot.map_or(usize::MAX, |slot| slot.number), atom.rank, texts));
+        }
+        children.sort();
+        Some(children.into_iter().flat_map(|(.., texts)| texts).collect())
+    }
+
+    fn prove_all(&mut self, mut partial: Partial, outer: usize, compared: &[AtomId]) -> Unfolded<Partial> {
+        let is_leaf = |&node: &usize| {
+            matches!(partial.nodes[node].value, Value::Joined(_))
+                || !partial.nodes[node..].iter().any(|it| it.parent == Some(node))
+        };
+        let leaves: Vec<usize> = (outer..partial.nodes.len()).filter(is_leaf).collect();
+        leaves.iter().for_each(|&leaf| partial.pass(leaf, 1));
+        let compared = compared.iter().map(|&atom| partial.node(atom)).chain(partial.textless.iter().copied());
+        compared.collect::<Vec<_>>().into_iter().for_each(|node| partial.pass(node, 2));
+        leaves
+            .into_iter()
+            .try_fold(vec![partial], |ways, leaf| self.then(ways, |this, partial| this.prove(leaf, partial)))
+    }
+
+    fn prove(&mut self, leaf: usize, mut partial: Partial) -> Unfolded<Partial> {
+        let (Translator { heads, mapping, .. }, class) = (self.translator, partial.nodes[leaf].class);
+        // Where no rule matches, the document is the first root with a fixed name.
+        let fallback = mapping
+            .rules
+            .iter()
+            .map(|rule| &rule.head[0])
+            .find_map(|root| Some((root.class, mapping.target_name(root.kind, root.fixed_name()?))));
+        let Some((_, name)) = fallback
+            .filter(|(own, name)| *own == class && partial.nodes[leaf].test.as_ref().is_none_or(|it| it == name))
+        else {
+            return self.prove_by_rules(leaf, &partial);
+        };
+        let mut ways = Vec::new();
+        if heads.roots.len() > 1 || heads.classes[class].names.iter().any(|own| own.as_ref() != Some(&name)) {
+            ways = self.prove_by_rules(leaf, &partial)?;
+            for &root in &heads.roots {
+                let mut alone = Partial::default();
+                let node = alone.add(root, None);
+                partial.block.absent.extend(self.prove_by_rules(node, &alone)?.into_iter().map(|proof| proof.block));
+            }
+        }
+        partial.nodes[leaf].key = Some((Naming::Fixed(name), Vec::new()));
+        ways.push(partial);
+        Ok(ways)
+    }
+
+    fn prove_by_rules(&mut self, leaf: usize, partial: &Partial) -> Unfolded<Partial> {
+        let (Translator { heads, mapping, patterns, .. }, nodes) = (self.translator, partial.lineage(leaf));
+        let mut ways = Vec::new();
+        for &(number, maker) in &heads.classes[partial.nodes[leaf].class].makers {
+            let (rule, pattern, base) = (&mapping.rules[number], &patterns[number], self.next);
+            self.next += pattern.atoms.len();
+            let is_compared = |node: usize| partial.nodes[node].passes > 1 || partial.nodes[node].key.is_some();
+            let path: Vec<_> = rule
+                .head_lineage(maker)
+                .zip(&nodes)
+                .map(|(atom, &node)| (&rule.head[atom], is_compared(node)))
+                .collect();
+            let texts = if let Value::Joined(texts) = &partial.nodes[leaf].value {
+                &texts[..]
+            } else {
+                std::slice::from_ref(&maker)
+            };
+            let shown: Vec<&Operand> = texts.iter().flat_map(|&text| &rule.head[text].value).collect();
+            for instance in instances(pattern, &path, &shown, base)? {
+                let mut way = partial.clone();
+                way.block.extend(instance.block);
+                if !shown.is_empty() {
+                    way.nodes[leaf].value = Value::Known(Term::call(
+                        Function::Concat,
+                        shown.iter().map(|it| pattern.operand(it, base)).collect(),
+                    ));
+                }
+                let agrees = path.iter().zip(&nodes).zip(instance.ids).all(|(((atom, _), &node), id)| {
+                    let naming = match &atom.name {
+                        HeadName::Fixed(name) => Naming::Fixed(mapping.target_name(atom.kind, name)),
+                        HeadName::Data(name) => Naming::Data(pattern.operand(name, base)),
+                    };
+                    self.agree(&mut way, node, (naming, id)).is_some()
+                });
+                ways.extend(agrees.then_some(way));
+            }
+        }
+        Ok(ways)
+    }
+
+    /// Gives the node this key, or requires the one that it has to be the same.
+    fn agree(&self, partial: &mut Partial, node: usize, (naming, id): (Naming, Vec<Argument>)) -> Option<()> {
+        let Node { class, parent, test, key, .. } = &mut partial.nodes[node];
+        let (class, conditions) = (&self.translator.heads.classes[*class], &mut partial.block.conditions);
+        let wanted = key.as_ref().map(|(naming, _)| naming.clone()).or(test.clone().map(Naming::Fixed));
+        match (&naming, &wanted) {
+            (Naming::Fixed(one), Some(Naming::Fixed(other))) => (one == other).then_some(())?,
+            (Naming::Data(one), Some(Naming::Data(other))) => {
+                conditions.push(Condition::equal(one.clone(), other.clone()))
+            }
+            (Naming::Data(value), Some(Naming::Fixed(name))) | (Naming::Fixed(name), Some(Naming::Data(value))) => {
+                conditions.push(Condition::equal(value.clone(), Term::text(class.value_of(name)?)));
+            }
+            (_, None) => {}
+        }
+        let Some((_, known)) = key else {
+            *key = Some((wanted.unwrap_or(naming), id));
+            return Some(());
+        };
+        for unified in known.iter().zip(&id).map(|(one, other)| one.unify(other)) {
+            match parent {
+                Some(_) => conditions.extend(unified?),
+                // Two roots would be a conflict, so their ids agree in any case. Saying so only helps to merge nodes.
+                None => conditions.extend(unified.flatten().filter(|it| matches!(it.left, Term::Node(_)))),
+            }
+        }
+        Some(())
+    }
+
+    fn term(&self, partial: &Partial, term: &Term) -> Option<Term> {
+        term.try_map(&mut |leaf| match *leaf {
+            Term::Value(atom) => partial.value(partial.node(atom)),
+            Term::Name(atom) => {
+                let Node { class, key, .. } = &partial.nodes[partial.node(atom)];
+                let is_attribute = self.translator.heads.classes[*class].kind == NodeKind::Attribute;
+                Some(match &key.as_ref()?.0 {
+                    Naming::Fixed(name) => Term::text(&name.local),
+                    Naming::Data(value) => Term::call(
+                        if is_attribute { Function::EscapeAttributeName } else { Function::EscapeName },
+                        vec![value.clone()],
+                    ),
+                })
+            }
+            _ => Some(leaf.clone()),
+        })
+    }
+
+    /// Adds the block's own conditions. `None` if they cannot hold.
+    fn constrain(&self, block: &Block, partial: &mut Partial) -> Option<()> {
+        for (id, _) in block.atoms.iter().filter(|(_, atom)| atom.kind == NodeKind::Text) {
+            let value = partial.value(partial.node(*id))?;
+            partial.block.conditions.push(Condition::new(value, Comparison::NotEqual, Term::text("")));
+        }
+        for condition in &block.conditions {
+            let (Term::Node(one), Term::Node(other)) = (&condition.left, &condition.right) else {
+                let (left, right) = self.term(partial, &condition.left).zip(self.term(partial, &condition.right))?;
+                partial.block.conditions.push(Condition { left, right, ..*condition });
+                continue;
+            };
+            let (one, other) = (partial.node(*one), partial.node(*other));
+            (partial.nodes[one].class == partial.nodes[other].class
+                || [one, other].iter().all(|&it| partial.nodes[it].parent.is_none()))
+            .then_some(())?;
+            for (one, other) in partial.lineage(one).into_iter().zip(partial.lineage(other)) {
+                let key = partial.nodes[other].key.clone()?;
+                self.agree(partial, one, key)?;
+            }
+        }
+        Some(())
+    }
+
+    fn finish(&mut self, block: &Block, row: &[Term], mut partial: Partial) -> Unfolded<Arm> {
+        let row = self
+            .constrain(block, &mut partial)
+            .and_then(|()| row.iter().map(|term| self.term(&partial, term)).collect());
+        let Some(row) = row else { return Ok(Vec::new()) };
+        let mut unfolded = std::mem::take(&mut partial.block);
+        for node in std::mem::take(&mut partial.textless) {
+            let mut inner = partial.clone();
+            let text = self.translator.heads.text_of(inner.nodes[node].class).map(|class| inner.add(class, Some(node)));
+            for text in text.into_iter() {
+                unfolded.absent.extend(self.prove_by_rules(text, &inner)?.into_iter().map(|proof| proof.block));
+            }
+        }
+        for absent in &block.absent {
+            unfolded.absent.extend(self.arm(absent, &[], &partial)?.into_iter().map(|arm| arm.block));
+        }
+        for Optional { variables, arms } in &block.optional {
+            unfolded.optional.push(Optional { variables: variables.clone(), arms: self.union(arms, &partial)? });
+        }
+        Ok(vec![Arm { block: unfolded, row }])
+    }
+}

@@ -1,0 +1,144 @@
+//! Both answers on one source, and how they differ.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use heptox_compiler::Mapping;
+use heptox_compiler::query::Query;
+use heptox_grammar::rules::Side;
+
+use super::check::Engine;
+use super::report::Failure;
+use super::tree::Tree;
+use crate::live::LiveView;
+use crate::naive::{Child, Documents, Element};
+use crate::schema::Validator;
+use crate::{Row, Settings, Source, answer, materialize};
+
+pub(super) type Rows = BTreeSet<Row>;
+
+/// Beyond this many bytes the naive evaluator is the slower one.
+const SMALL: u64 = 20_000;
+
+pub(super) enum Translated {
+    Inside(Query),
+    /// For the outside engine.
+    Outside(String),
+}
+
+pub(super) struct Judge<'a> {
+    pub mapping: &'a Arc<Mapping>,
+    pub to: Side,
+    pub query: &'a Query,
+    pub translated: &'a Translated,
+    pub engine: Option<Engine<'a>>,
+    pub settings: Settings,
+    pub validator: Option<Validator>,
+    pub view: Option<LiveView>,
+}
+
+pub(super) struct Answers {
+    pub expected: Rows,
+    pub found: Rows,
+    pub image: String,
+}
+
+impl Answers {
+    /// The rows that prove the translation wrong. To the target, a null may stand for anything.
+    pub fn wrong(&self, to: Side) -> Rows {
+        let covers = |known: &Row, row: &Row| {
+            known.len() == row.len() && known.iter().zip(row).all(|(a, b)| b.is_none() || a == b)
+        };
+        match to {
+            Side::Source => self.expected.symmetric_difference(&self.found).cloned().collect(),
+            Side::Target => {
+                let is_partial =
+                    |row: &Row| row.contains(&None) && self.expected.iter().any(|known| covers(known, row));
+                self.found.difference(&self.expected).filter(|row| !is_partial(row)).cloned().collect()
+            }
+        }
+    }
+
+    pub fn missing(&self) -> Rows {
+        self.expected.difference(&self.found).cloned().collect()
+    }
+}
+
+pub(super) fn sources(trees: &[Tree]) -> Vec<Source> {
+    trees.iter().map(|tree| Source::bytes("source.xml", tree.to_xml().into_bytes())).collect()
+}
+
+fn image_source(image: &str) -> [Source; 1] {
+    [Source::bytes("mapped.xml", image.as_bytes())]
+}
+
+impl Judge<'_> {
+    pub fn is_valid(&mut self, sources: &[Source]) -> bool {
+        self.validator.as_mut().is_none_or(|validator| sources.iter().all(|source| validator.is_valid(source)))
+    }
+
+    /// `None` if there is a conflict.
+    pub fn image(&mut self, sources: &[Source]) -> Option<String> {
+        match self.view.as_mut().filter(|view| view.documents().len() == sources.len()) {
+            Some(view) => {
+                _ = view
+                    .replace_documents(&view.documents().into_iter().zip(sources.iter().cloned()).collect::<Vec<_>>())
+                    .ok()?
+            }
+            None => self.view = Some(LiveView::open(Arc::clone(self.mapping), sources, &self.settings).ok()?),
+        }
+        self.view.as_ref().map(LiveView::to_text)
+    }
+
+    /// The image without the order of siblings, which means nothing.
+    pub fn unordered(&self, image: &str) -> Option<Element> {
+        fn sort(element: &mut Element) {
+            element.children.iter_mut().for_each(|child| {
+                if let Child::Element(child) = child {
+                    sort(child)
+                }
+            });
+            element.children.sort();
+            element.attributes.sort();
+        }
+        let (mut root, _) = Element::read(&image_source(image)[0], &self.settings.dtd_folders).ok()?;
+        sort(&mut root);
+        Some(root)
+    }
+
+    /// `is_quick` allows the naive evaluator.
+    pub fn answer(&self, query: &Query, sources: &[Source], is_quick: bool) -> Option<Rows> {
+        if !is_quick || sources.iter().any(|source| source.size().is_none_or(|size| size > SMALL)) {
+            return answer(query, sources, &self.settings).ok().map(Rows::from_iter);
+        }
+        let roots: Vec<_> = sources
+            .iter()
+            .map(|source| Element::read(source, &self.settings.dtd_folders).ok())
+            .collect::<Option<_>>()?;
+        Some(Documents::new(&roots).answer(query))
+    }
+
+    /// `None` if the sources have no image. Unless `is_quick`, all is worked out afresh by the engine.
+    pub fn answers(&mut self, sources: &[Source], is_quick: bool) -> Result<Option<Answers>, Failure> {
+        let image = if is_quick {
+            self.image(sources)
+        } else {
+            materialize(self.mapping, sources, &self.settings).ok().map(|it| it.to_text())
+        };
+        let Some(image) = image else { return Ok(None) };
+        let mapped = image_source(&image);
+        let (asked, other) = if self.to == Side::Source { (&mapped[..], sources) } else { (sources, &mapped[..]) };
+        let found = match (self.translated, self.engine) {
+            (Translated::Inside(query), _) => self.answer(query, other, is_quick),
+            (Translated::Outside(text), Some(engine)) => {
+                Some(engine(text, other, &self.query.labels)?.into_iter().collect())
+            }
+            (Translated::Outside(_), None) => None,
+        };
+        Ok(self.answer(self.query, asked, is_quick).zip(found).map(|(expected, found)| Answers {
+            expected,
+            found,
+            image,
+        }))
+    }
+}

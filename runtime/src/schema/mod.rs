@@ -1,0 +1,11 @@
+//! Documents and their DTDs: checking them, and making them up.
+
+mod automaton;
+mod generate;
+mod sizes;
+mod validate;
+
+pub use generate::generate;
+pub(crate) use sizes::{NEVER, Sizes, choices};
+pub use validate::{Validator, validate};
+pub(crate) use validate::{is_name, misfit};

@@ -1,0 +1,90 @@
+//! `heptox query`.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use anyhow::Result;
+use clap::Args;
+use heptox_compiler::query::{self, lower};
+use heptox_grammar::Diagnostic;
+use heptox_runtime::{Row, Settings, Source, answer, answer_materialized, answer_translated, xml};
+
+use crate::answers::{Format, Printer};
+use crate::destination::Destination;
+use crate::inputs::{self, DtdDirs, QueryText};
+use crate::{Outcome, progress, report};
+
+/// Answer an XQuery on documents, or on what rules make of them
+#[derive(Args)]
+#[command(
+    override_usage = "heptox query [OPTIONS] <QUERY | -e TEXT> <DOC>...",
+    after_help = "Example:\n  heptox query -e '//Progress/Symptom/Desc' montreal.xml --through hospital.rules"
+)]
+pub struct Query {
+    /// The query's file, then the documents; `-` is standard input
+    #[arg(value_name = "FILE")]
+    files: Vec<PathBuf>,
+    #[command(flatten)]
+    text: QueryText,
+    /// Ask the document that these rules make
+    #[arg(long, value_name = "RULES")]
+    through: Option<PathBuf>,
+    /// Build that document, even if the query could be translated
+    #[arg(long, requires = "through")]
+    materialize: bool,
+    #[arg(long, value_enum, default_value_t)]
+    format: Format,
+    /// Replace this file atomically, instead of writing to standard output
+    #[arg(short, long, value_name = "OUT")]
+    output: Option<PathBuf>,
+    #[command(flatten)]
+    dtd_dirs: DtdDirs,
+}
+
+impl Query {
+    pub fn execute(self) -> Result<Outcome> {
+        let paths = self.files.iter().chain(&self.through);
+        inputs::refuse_stdin_twice(paths.clone())?;
+        let (file, documents) = self.text.require(&self.files)?;
+        let sources: Vec<Source> = documents.iter().map(|path| inputs::source(path)).collect();
+        let query =
+            lower(&file, &sources.iter().filter(|_| self.through.is_none()).map(Source::name).collect::<Vec<_>>())?;
+        if sources.is_empty() {
+            return Err(Diagnostic::error("no document was given")
+                .hint("name the documents after the query, also those that it opens with `doc()`")
+                .into());
+        }
+        let destination = Destination::new(self.output.as_deref(), paths)?;
+        let rows = self.answer(&query, &sources)?;
+        let mut printer = Printer::new(self.format, &query.labels);
+        destination.write(|out| printer.rows(&rows, out).and_then(|()| printer.finish(out)))?;
+        Ok(Outcome::Done)
+    }
+
+    fn answer(&self, query: &query::Query, sources: &[Source]) -> Result<Vec<Row>> {
+        let Some(rules) = &self.through else {
+            let settings = Settings { dtd_folders: self.dtd_dirs.folders()?, ..Settings::default() };
+            let rows = progress::with_bar(sources, &settings, |settings| answer(query, sources, settings))?;
+            let names =
+                || query.blocks().into_iter().flat_map(|block| &block.atoms).filter_map(|(_, atom)| atom.name.as_ref());
+            let namespace = xml::default_namespace(&sources[0], &settings.dtd_folders).filter(|_| rows.is_empty());
+            if let Some(uri) = namespace.filter(|uri| names().count() > 0 && names().all(|name| name.uri() != uri)) {
+                report::notes(&[format!(
+                    "the document has a default namespace; begin the query with `declare default element namespace {uri:?};`"
+                )]);
+            }
+            return Ok(rows);
+        };
+        let (mapping, dtd_folders) = self.dtd_dirs.read_rules(rules)?;
+        let mapping = Arc::new(mapping);
+        let (rows, notes) =
+            progress::with_bar(sources, &Settings { dtd_folders, ..Settings::default() }, |settings| {
+                match if self.materialize { None } else { answer_translated(query, &mapping, sources, settings)? } {
+                    Some(answered) => Ok(answered),
+                    None => answer_materialized(query, &mapping, sources, settings).map(|rows| (rows, Vec::new())),
+                }
+            })?;
+        report::notes(&notes);
+        Ok(rows)
+    }
+}

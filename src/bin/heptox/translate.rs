@@ -1,0 +1,73 @@
+//! `heptox translate`.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use anyhow::Result;
+use clap::Args;
+use heptox_compiler::query::lower;
+use heptox_compiler::translate::Translator;
+use heptox_grammar::Diagnostic;
+use heptox_grammar::rules::Side;
+
+use crate::inputs::{self, DtdDirs, QueryText, To};
+use crate::{Outcome, destination, report};
+
+/// Translate an XQuery across a mapping
+#[derive(Args)]
+#[command(after_help = "\
+Examples:
+  heptox translate hospital.rules q2.xq --to source
+  heptox translate first.rules q.xq --to source --then second.rules --to target")]
+pub struct Translate {
+    /// The rules file
+    rules: PathBuf,
+    /// The query's file; `-` is standard input
+    #[arg(conflicts_with = "text")]
+    query: Option<PathBuf>,
+    #[command(flatten)]
+    text: QueryText,
+    /// The side to translate to; once for each mapping
+    #[arg(long, value_enum, required = true)]
+    to: Vec<To>,
+    /// Go on across this mapping
+    #[arg(long, value_name = "RULES")]
+    then: Vec<PathBuf>,
+    /// Show expansion, translation, stitching and contraction, as comments before the result
+    #[arg(long)]
+    steps: bool,
+    #[command(flatten)]
+    dtd_dirs: DtdDirs,
+}
+
+/// Nothing in the text can end the comment, or begin another.
+fn comment(title: &str, text: &str) -> String {
+    let lines = text.trim_end().lines().map(|line| format!("   {}\n", line.replace("(:", "( :").replace(":)", ": )")));
+    format!("(: {title}\n{}:)\n", lines.collect::<String>())
+}
+
+impl Translate {
+    pub fn execute(self) -> Result<Outcome> {
+        let chain: Vec<&PathBuf> = [&self.rules].into_iter().chain(&self.then).collect();
+        if chain.len() != self.to.len() {
+            return Err(Diagnostic::error("each mapping needs its own --to")
+                .hint("write `RULES QUERY --to source --then RULES --to target`")
+                .into());
+        }
+        inputs::refuse_stdin_twice(chain.iter().copied().chain(&self.query))?;
+        let mut query = lower(&self.text.require(self.query.as_slice())?.0, &[])?;
+        let mut printed = String::new();
+        for (number, (rules, to)) in chain.iter().zip(self.to.iter().map(|&to| Side::from(to))).enumerate() {
+            let translator = Translator::new(Arc::new(self.dtd_dirs.read_rules(rules)?.0));
+            let mut translation = translator.translate(&query, to, self.steps)?;
+            translation.notes.extend(if to == Side::Source { translator.assumptions() } else { Vec::new() });
+            let lead = if chain.len() > 1 { format!("{}: ", rules.display()) } else { String::new() };
+            report::notes(&translation.notes.iter().map(|note| format!("{lead}{note}")).collect::<Vec<_>>());
+            printed.extend(translation.steps.iter().map(|(title, text)| comment(title, text)));
+            query = translation.query;
+            printed.extend((number + 1 == chain.len()).then(|| translator.print(&query, to)));
+        }
+        destination::print(printed)?;
+        Ok(Outcome::Done)
+    }
+}

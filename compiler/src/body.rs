@@ -3,6 +3,7 @@
 //! It has no variables. A variable is the atom that first binds it, and each later use is an equality.
 
 use std::fmt;
+use std::sync::Arc;
 
 use heptox_grammar::rules::NodeKind;
 use heptox_grammar::{Comparison, Constant, Function, Span};
@@ -56,15 +57,15 @@ pub struct Name {
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Namespace {
-    /// Empty for no namespace.
-    Uri(String),
+    /// Empty for no namespace. Not a `String`, since `memcmp` is very slow on the dangling pointer of an empty one.
+    Uri(Arc<str>),
     /// The default namespace on the root element of the document at hand.
     OfRoot,
 }
 
 impl Name {
-    pub fn new(namespace: impl Into<String>, local: impl Into<String>) -> Self {
-        Self { namespace: Namespace::Uri(namespace.into()), local: local.into() }
+    pub fn new(namespace: impl AsRef<str>, local: impl Into<String>) -> Self {
+        Self { namespace: Namespace::Uri(namespace.as_ref().into()), local: local.into() }
     }
 
     /// Empty for none, and for the root's.

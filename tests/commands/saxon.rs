@@ -34,7 +34,7 @@ fn made_up_queries_have_saxons_answers() {
     for seed in 0..3 {
         let generated =
             sandbox.run(&format!("heptox generate s.dtd --size 1500 --seed {seed} | grep -v DOCTYPE")).succeeded();
-        let document = generated.replace("delta", "del<!-- -->ta").replace("ember", "em<![CDATA[b]]>er");
+        let document = generated.replace(">delta", ">del<!-- -->ta").replace("ember<", "em<![CDATA[b]]>er<");
         let (root, mut rng) = (read(&document), Rng::with_seed(seed));
         let texts: Vec<String> = (0..120).map(|_| make_up_query(&[&root], &mut rng, true)).collect();
         let both = |text: &String| {
@@ -77,7 +77,7 @@ const AWKWARD_RULES: &str = r#"
     out[$K -> f($K, $D)[@$K -> $K, p:mark -> "it's \"{&}\" <", day -> $D]] <- r[e[@k -> $K, @d? -> $D]].
     out[tag -> $T, small -> $N] <- r[$T[@n -> $N]], $N != 5, $N < 1e3."#;
 
-const AWKWARD_SOURCE: &str = r#"<r><e k="a b" d="1"/><e k="a b"/><e k=""/><e k="xmlns"/><e k="_x0020_ 1:𝒳&#xF0000;"/><e k='"{&amp;}'/>
+const AWKWARD_SOURCE: &str = r#"<r><e k="a b" d="1"/><e k="a b"/><e k=""/><e k="xmlns"/><e k="_x0020_ 1:é&#xF0000;"/><e k='"{&amp;}'/>
     <a_x0020_b n="1"/><_x0000__x00e9_X_X0041_ n="x"/><_x01D4B3_x0041__xD800__x_ n="2"/><_x_ n="3"/><_x0000_x00e9_X_X0041_ n="4"/><c n="5"/></r>"#;
 
 #[test]
@@ -119,7 +119,7 @@ fn printed_translations_run_unchanged() {
                 .map(|line| serde_json::from_str(line).unwrap())
                 .collect()
         };
-        let printed = sandbox.run(&format!("{SAXON} -s:{document} -q:t.xq 2> log || cat log >&2")).succeeded();
+        let printed = sandbox.run(&format!("{SAXON} -s:{document} -q:t.xq 2> log || cat t.xq log >&2")).succeeded();
         let theirs = BTreeSet::from_iter(read_items(&parsed(&text).labels, &printed).unwrap());
         let through = if to == "source" { format!("--through {name}.rules --materialize") } else { String::new() };
         assert!(!theirs.is_empty(), "{text}");

@@ -77,9 +77,11 @@ impl Namespaces {
 
     pub fn source_name(&self, kind: NodeKind, prefix: &str, local: &str, span: Span, report: &mut Report) -> Name {
         let namespace = match self.uri(kind, prefix, local, span, report) {
-            Some(uri) => Namespace::Uri(uri.to_owned()),
-            None if kind == NodeKind::Element => self.source.clone().map_or(Namespace::OfRoot, Namespace::Uri),
-            None => Namespace::Uri(String::new()),
+            Some(uri) => Namespace::Uri(uri.into()),
+            None if kind == NodeKind::Element => {
+                self.source.as_deref().map_or(Namespace::OfRoot, |uri| Namespace::Uri(uri.into()))
+            }
+            None => Namespace::Uri("".into()),
         };
         Name { namespace, local: local.to_owned() }
     }

@@ -143,6 +143,7 @@ impl<'a> Lowering<'a> {
         if scope.descendant
             && !matches!(expression.form, Form::Child(..) | Form::Union(_) | Form::Sequence(_) | Form::Path(_))
         {
+            self.items(expression, &Scope { descendant: false, ..scope.clone() })?;
             return Err(expression.outside(self.file, "`//` before anything but a name"));
         }
         self.nested(expression, |this| match &expression.form {

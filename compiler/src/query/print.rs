@@ -167,7 +167,7 @@ impl Printer<'_> {
         let (bindings, tests) = self.clauses(&uses);
         let mut lines = Vec::new();
         lines.extend((!bindings.is_empty()).then(|| format!("for {}", bindings.join(",\n    "))));
-        lines.extend((bindings.is_empty() && !tests.is_empty()).then(|| "let $once := ()".to_owned()));
+        lines.extend((bindings.is_empty() && !tests.is_empty()).then(|| "for $once in 1".to_owned()));
         lines.extend((!tests.is_empty()).then(|| format!("where {}", tests.join("\n  and "))));
         for optional in block.optional.iter().filter(|it| !it.arms.is_empty()) {
             let tag = |&variable: &usize| {

@@ -6,16 +6,17 @@ use heptox_grammar::dtd::AttributeKind;
 use heptox_grammar::rules::NodeKind;
 
 use super::facts::{Facts, TOP};
-use super::{Type, Types};
+use super::{Type, Types, effort};
 use crate::{Namespace, Term};
 
 /// No more nodes are inferred past this many.
-const MOST_NODES: usize = 600;
+const MOST_NODES: usize = 300;
 
 impl Facts<'_> {
     pub(super) fn chase(&mut self) {
         let mut has_changed = true;
-        while has_changed && !self.is_impossible {
+        while has_changed && !self.is_impossible && !effort::is_spent() {
+            effort::spend(self.nodes.len() * (10 + self.rewrites.len() / 4));
             has_changed = self.types().is_some_and(|types| self.narrow_types(types) | self.add_parents(types));
             has_changed |= self.merge_siblings() | self.place_ancestors();
             self.close_values();
@@ -209,7 +210,8 @@ impl Facts<'_> {
     pub fn complete(&mut self, wanted: &dyn Fn(&Type) -> bool) {
         let Some(types) = self.types() else { return };
         // What a reference points to may have references of its own, for ever.
-        for round in 0..3 {
+        for round in (0..3).take_while(|_| !effort::is_spent()) {
+            effort::spend(self.nodes.len() * self.nodes.len() / 4);
             let mut node = 0;
             while node + 1 < self.nodes.len().min(MOST_NODES) {
                 node += 1;

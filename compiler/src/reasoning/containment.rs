@@ -2,7 +2,7 @@
 
 use heptox_grammar::dtd::AttributeKind;
 
-use super::{Binding, Facts, World};
+use super::{Binding, Facts, World, effort};
 use crate::Term;
 use crate::query::{Arm, Block, Optional, Query};
 
@@ -18,7 +18,9 @@ pub(crate) enum Strictness {
 pub fn contains(wider: &Query, narrower: &Query, world: &World) -> bool {
     let (facts, none) = (Facts::new(world), Binding::default());
     wider.labels.len() == narrower.labels.len()
-        && narrower.arms.iter().all(|arm| implies(&facts, (arm, &none), (&wider.arms, &none), Strictness::Exact))
+        && effort::bounded(|| {
+            narrower.arms.iter().all(|arm| implies(&facts, (arm, &none), (&wider.arms, &none), Strictness::Exact))
+        })
 }
 
 /// Whether each row of the arm is a row of one of the wider ones. Each side comes with the nodes of its outer atoms.
@@ -28,6 +30,9 @@ pub(crate) fn implies(
     (wider, wider_binding): (&[Arm], &Binding),
     strictness: Strictness,
 ) -> bool {
+    if effort::is_spent() {
+        return false;
+    }
     let mut binding = binding.clone();
     let Some(mut facts) = outer.with(&arm.block, &mut binding) else { return true };
     let names = |local: &str| {

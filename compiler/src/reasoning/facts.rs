@@ -243,6 +243,14 @@ impl<'w> Facts<'w> {
         {
             return true;
         }
+        let is_number = |test: &Condition| {
+            test.is_numeric() && [&test.left, &test.right].iter().any(|side| self.normal(side) == left)
+        };
+        let is_no_number = matches!(&right, Term::Constant(constant) if parse_number(&constant.text).is_none());
+        if condition.comparison == Comparison::NotEqual && !numeric && is_no_number && self.tests.iter().any(is_number)
+        {
+            return true;
+        }
         self.tests.iter().filter(|test| test.is_numeric() == numeric).any(|test| {
             let (one, other) = (self.normal(&test.left), self.normal(&test.right));
             let known = [(&one, test.comparison, &other), (&other, test.comparison.flipped(), &one)];

@@ -64,7 +64,7 @@ impl Scope<'_> {
     pub(super) fn fold(&self, mut arm: Arm, inner: &Self) -> Arm {
         self.drop_required(&mut arm, inner);
         let mut next = 0;
-        while let Some((id, atom)) = arm.block.atoms.get(next) {
+        while let Some((id, atom)) = arm.block.atoms.get(next).filter(|_| !super::effort::is_spent()) {
             let smaller = self.may_be_implied(&arm.block, *id, atom).then(|| without(&arm, *id)).flatten();
             match smaller.filter(|smaller| self.is_equivalent(&arm, smaller, *id)) {
                 Some(smaller) => arm = smaller,

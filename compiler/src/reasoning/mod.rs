@@ -4,6 +4,7 @@
 
 mod chase;
 mod containment;
+pub(crate) mod effort;
 mod facts;
 mod fold;
 mod search;

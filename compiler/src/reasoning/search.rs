@@ -2,18 +2,16 @@
 
 use heptox_grammar::rules::NodeKind;
 
+use super::effort;
 use super::facts::{Binding, Facts, TOP};
 use crate::query::Block;
 use crate::{Atom, Condition, Term};
-
-const MOST_STEPS: usize = 50_000;
 
 struct Search<'a> {
     facts: &'a Facts<'a>,
     block: &'a Block,
     /// What can be checked once so many atoms are bound.
     due: Vec<Vec<Check<'a>>>,
-    steps: usize,
 }
 
 #[derive(Clone, Copy)]
@@ -47,7 +45,7 @@ impl Facts<'_> {
             }
             due[stage].push(check);
         }
-        Search { facts: self, block, due, steps: 0 }.extend(0, binding, accept)
+        Search { facts: self, block, due }.extend(0, binding, accept)
     }
 
     fn fits(&self, atom: &Atom, parent: usize, node: usize) -> bool {
@@ -61,7 +59,7 @@ impl Facts<'_> {
 }
 
 impl Search<'_> {
-    fn extend(&mut self, bound: usize, binding: &mut Binding, accept: &mut dyn FnMut(&mut Binding) -> bool) -> bool {
+    fn extend(&self, bound: usize, binding: &mut Binding, accept: &mut dyn FnMut(&mut Binding) -> bool) -> bool {
         let facts = self.facts;
         let passes = |check: &Check| match *check {
             Check::Holds(condition) => {
@@ -69,8 +67,8 @@ impl Search<'_> {
             }
             Check::Is(term, value) => binding.apply(term).is_some_and(|term| facts.normal(&term) == *value),
         };
-        self.steps += 1;
-        if self.steps > MOST_STEPS || !self.due[bound].iter().all(passes) {
+        effort::spend(5 + facts.nodes.len() / 2);
+        if effort::is_spent() || !self.due[bound].iter().all(passes) {
             return false;
         }
         let Some((id, atom)) = self.block.atoms.get(bound) else { return accept(binding) };

@@ -3,7 +3,7 @@
 use heptox_grammar::names::unescape_name;
 use heptox_grammar::{Comparison, Function};
 
-use super::{Binding, Facts, Strictness, World, implies};
+use super::{Binding, Facts, Strictness, World, effort, implies};
 use crate::query::{Arm, Block, Query};
 use crate::{Atom, AtomId, Condition, Term};
 
@@ -22,7 +22,7 @@ const MOST_COMPARED: usize = 64;
 
 pub fn simplify(query: Query, world: &World, depth: Depth) -> Query {
     let scope = Scope { facts: Facts::new(world), binding: Binding::default(), atoms: Vec::new(), depth };
-    Query { arms: scope.union(query.arms), labels: query.labels }
+    Query { arms: effort::bounded(|| scope.union(query.arms)), labels: query.labels }
 }
 
 /// The blocks around the one at hand.
@@ -82,6 +82,10 @@ impl Scope<'_> {
 
     fn arm(&self, mut arm: Arm) -> Option<Arm> {
         self.tidy(&mut arm)?;
+        effort::spend(arm.block.size() * 50);
+        if effort::is_spent() {
+            return Some(arm);
+        }
         let inner = self.enter(&arm.block)?;
         self.merge_atoms(&mut arm, &inner);
         self.tidy(&mut arm)?;

@@ -6,7 +6,7 @@ use heptox_grammar::{Comparison, Function};
 use super::Translator;
 use super::image::Shown;
 use crate::query::{Arm, Block, Optional};
-use crate::reasoning::{Binding, Facts};
+use crate::reasoning::{Binding, Facts, effort};
 use crate::{Atom, AtomId, Condition, Term};
 
 /// The image that the blocks around the one at hand were read from.
@@ -98,8 +98,9 @@ impl Reader<'_> {
 
     /// `None` if the image does not show what the arm returns. Atoms are numbered from `base`.
     pub fn read(&self, extent: Extent, base: usize) -> Option<Candidate> {
+        effort::spend(self.nodes.len() * self.nodes.len());
         let (asked, mut block) = (self.asked(), Block::default());
-        let (mut atoms, mut shown) = (Vec::<Option<AtomId>>::new(), Vec::<(&Term, Term, bool)>::new());
+        let (mut atoms, mut shown) = (Vec::<Option<AtomId>>::new(), Vec::<(&Term, Term, Option<&Term>)>::new());
         for ((at, node), is_kept) in self.nodes.iter().enumerate().zip(self.kept(extent, &asked)) {
             let (outer, parent) =
                 (self.outer.atoms.get(at).copied().flatten(), node.parent.and_then(|parent| atoms[parent]));
@@ -115,10 +116,14 @@ impl Reader<'_> {
             };
             atoms.push(atom);
             let Some(atom) = atom else { continue };
-            shown.extend(node.value.iter().map(|value| (value, Term::Value(atom), outer.is_none())));
+            // What an outer block knew the value to be.
+            let before = outer.and(self.outer.nodes.get(at));
+            shown.extend(
+                node.value.iter().map(|value| (value, Term::Value(atom), before.and_then(|it| it.value.as_ref()))),
+            );
             let name = Term::Call(Function::UnescapeName, vec![Term::Name(atom)]);
             match (&node.name, self.outer.nodes.get(at).map(|it| &it.name)) {
-                (Err(value), _) => shown.push((value, name, outer.is_none())),
+                (Err(value), _) => shown.push((value, name, before.and_then(|it| it.name.as_ref().err()))),
                 (Ok(known), Some(Err(_))) if outer.is_some() => {
                     block.conditions.push(Condition::equal(Term::Name(atom), Term::text(&known.local)))
                 }
@@ -135,10 +140,15 @@ impl Reader<'_> {
             Term::Constant(_) => Some(value.clone()),
             _ => shown.iter().find(|(own, ..)| *own == value).map(|(_, term, _)| term.clone()),
         };
-        let equalities = shown.iter().filter_map(|(value, term, _)| {
+        let is_known = |at: usize| {
+            shown[at].2.is_some_and(|it| {
+                matches!(it, Term::Constant(_)) || shown[..at].iter().any(|other| other.2 == Some(it))
+            })
+        };
+        let news = (0..shown.len()).filter(|&at| !is_known(at)).map(|at| &shown[at]);
+        block.conditions.extend(news.filter_map(|(value, term, _)| {
             Some(Condition::equal(term.clone(), find(value).filter(|first| first != term)?))
-        });
-        block.conditions.extend(equalities);
+        }));
         for condition in self
             .arm
             .block
@@ -166,7 +176,7 @@ impl Reader<'_> {
         let mut vital = Vec::new();
         shown
             .iter()
-            .filter(|(value, _, is_own)| *is_own && is_alone(value))
+            .filter(|(value, _, before)| before.is_none() && is_alone(value))
             .for_each(|(_, term, _)| term.visit(&mut |leaf| vital.extend(leaf.atom())));
         Some(Candidate { arm: Arm { block, row }, atoms, vital })
     }

@@ -11,10 +11,8 @@ use super::heads::label;
 use super::image::Image;
 use super::{Translation, Translator, too_large, unfold};
 use crate::query::{Arm, Block, Optional, Query};
-use crate::reasoning::{Binding, Depth, Facts, Strictness, Type, World, implies, simplify, without};
+use crate::reasoning::{Binding, Depth, Facts, Strictness, Type, World, effort, implies, simplify, without};
 use crate::{Atom, AtomId, Condition, Term};
-
-const MOST_STATES: usize = 2000;
 
 pub(super) fn translate(translator: &Translator, query: &Query, with_steps: bool) -> Result<Translation, Diagnostic> {
     let mut query = query.clone();
@@ -31,6 +29,9 @@ pub(super) fn translate(translator: &Translator, query: &Query, with_steps: bool
             &Outer::default(),
             &|arm| arm,
         )?);
+    }
+    if effort::is_spent() {
+        return Err(too_large());
     }
     let translated = simplify(
         Query { labels: query.labels.clone(), arms },
@@ -104,7 +105,7 @@ struct Search<'a> {
     /// The local names that bodies use, or `None` if they take any.
     names: Option<BTreeSet<&'a str>>,
     next: usize,
-    states: usize,
+
     uncarried: BTreeSet<String>,
     /// Why it cannot vouch for having found every certain answer.
     doubts: BTreeSet<&'static str>,
@@ -128,16 +129,7 @@ impl<'a> Search<'a> {
             .flat_map(|it| &it.atoms)
             .map(|atom| Some(atom.name.as_ref()?.local.as_str()))
             .collect();
-        Self {
-            translator,
-            query,
-            names,
-            next: 0,
-            states: 0,
-            uncarried: BTreeSet::new(),
-            doubts: BTreeSet::new(),
-            trace: None,
-        }
+        Self { translator, query, names, next: 0, uncarried: BTreeSet::new(), doubts: BTreeSet::new(), trace: None }
     }
 
     fn complete(&self, facts: &mut Facts) {
@@ -193,8 +185,7 @@ impl<'a> Search<'a> {
         depth: usize,
         found: &mut Vec<Arm>,
     ) -> Result<(), Diagnostic> {
-        self.states += 1;
-        if self.states > MOST_STATES {
+        if effort::is_spent() {
             return Err(too_large());
         }
         let image = Image::of(self.translator, facts, &goal.outer.nodes);
@@ -320,6 +311,7 @@ impl<'a> Search<'a> {
             block.conditions.iter().any(|it| [&it.left, &it.right].iter().any(|it| matches!(it, Term::Call(..)))),
             "the query calls a function",
         );
+        doubt(own.kind == NodeKind::Text, "the query reads text nodes among elements");
         let Some(types) = facts.types() else {
             doubt(true, "the rules name no source DTD");
             return;
@@ -428,15 +420,9 @@ impl<'a> Search<'a> {
     }
 
     fn minimize(&self, mut arm: Arm, vital: &[AtomId], context: Context) -> Arm {
-        let mut next = 0;
-        while let Some(&(id, _)) = arm.block.atoms.get(next) {
-            let holds =
-                |&atom: &AtomId| std::iter::successors(Some(atom), |&it| arm.block.atom(it)?.parent).any(|it| it == id);
-            let smaller = if vital.iter().any(holds) { None } else { without(&arm, id) };
-            match smaller.filter(|smaller| self.is_sound(context(smaller.clone()))) {
-                Some(smaller) => arm = smaller,
-                None => next += 1,
-            }
+        for id in arm.block.atoms.iter().rev().map(|(id, _)| *id).filter(|id| !vital.contains(id)).collect::<Vec<_>>() {
+            let smaller = if arm.block.children(id).next().is_some() { None } else { without(&arm, id) };
+            arm = smaller.filter(|smaller| self.is_sound(context(smaller.clone()))).unwrap_or(arm);
         }
         arm
     }

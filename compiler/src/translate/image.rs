@@ -4,7 +4,7 @@ use heptox_grammar::dtd::AttributeKind;
 
 use super::Translator;
 use super::bodies::Pattern;
-use crate::reasoning::{Binding, Facts};
+use crate::reasoning::{Binding, Facts, effort};
 use crate::{AtomId, HeadName, Name, Operand, Rule, Term};
 
 /// A target node that the facts imply. Its terms are normal ones, of source nodes.
@@ -29,6 +29,7 @@ pub(super) struct Image {
 }
 
 const MOST_MATCHES: usize = 400;
+const MOST_NODES: usize = 150;
 
 impl Image {
     /// `known` are nodes of an image of fewer facts. They keep their numbers.
@@ -70,7 +71,7 @@ impl Image {
     }
 
     pub fn is_cut_short(&self) -> bool {
-        self.matches > MOST_MATCHES
+        self.matches > MOST_MATCHES || self.nodes.len() > MOST_NODES
     }
 }
 
@@ -110,6 +111,7 @@ impl Firing<'_> {
     fn make(&self, found: &Binding, image: &mut Image) {
         let Translator { mapping, heads, .. } = self.translator;
         image.matches += 1;
+        effort::spend(self.rule.head.len() * (20 + image.nodes.len()));
         image.touched.extend(found.0.iter().flat_map(|&(_, node)| self.facts.lineage(node)));
         image.read.extend(found.0.iter().filter(|&&(atom, _)| self.pattern.is_read[atom]).map(|&(_, node)| node));
         let term = |operand: &Operand| Some(self.facts.normal(&found.apply(&self.pattern.operand(operand, 0))?));

@@ -21,7 +21,7 @@ use heptox_grammar::Diagnostic;
 use heptox_grammar::rules::{NodeKind, Side};
 
 use crate::query::{Block, MAX_ARMS, Query, Style, print};
-use crate::reasoning::{Depth, World, simplify};
+use crate::reasoning::{Depth, World, effort, simplify};
 use crate::{AtomId, Mapping, Name, Namespace};
 use bodies::Pattern;
 use heads::Heads;
@@ -48,7 +48,7 @@ pub struct Translation {
 }
 
 fn too_large() -> Diagnostic {
-    Diagnostic::error(format!("the translation would pass the limit of {MAX_ARMS} alternatives, or of 1000 steps and comparisons in one"))
+    Diagnostic::error(format!("the translation would pass a limit: {MAX_ARMS} alternatives, 1000 steps and comparisons in one, or the bound on its search"))
         .hint("each `//`, `*` and `or`, and each node that several rules make, multiplies them; name the steps of a path, or ask for less at once")
 }
 
@@ -57,8 +57,9 @@ impl Translator {
     pub fn new(mapping: Arc<Mapping>) -> Self {
         let names = mapping.rules.iter().flat_map(|rule| &rule.body.atoms).filter_map(|atom| atom.name.as_ref());
         let source = World::new(mapping.source.as_ref(), &mapping.source_roots(), &names.map(Name::uri).collect());
-        let root_namespace =
-            Namespace::Uri(source.types.as_ref().and_then(|types| types.default_namespace.clone()).unwrap_or_default());
+        let root_namespace = Namespace::Uri(
+            source.types.as_ref().and_then(|types| types.default_namespace.as_deref()).unwrap_or_default().into(),
+        );
         Self::in_world(mapping, source, &root_namespace)
     }
 
@@ -96,7 +97,7 @@ impl Translator {
     pub fn translate(&self, query: &Query, to: Side, with_steps: bool) -> Result<Translation, Diagnostic> {
         let mut translation = match to {
             Side::Source => self.to_source(query, with_steps)?,
-            Side::Target => certain::translate(self, query, with_steps)?,
+            Side::Target => effort::bounded(|| certain::translate(self, query, with_steps))?,
         };
         if translation.query.arms.iter().any(|arm| arm.block.size() > 1000) {
             return Err(too_large());
@@ -171,7 +172,10 @@ impl Translator {
             world.types.as_ref().is_some_and(|types| types.is_only_path(&path))
                 && (side == Side::Source || self.heads.is_only_path(block, id, &path))
         };
-        let finished = (side == Side::Source).then(|| simplify(query.clone(), world, Depth::Finish));
+        let has_optional = query.arms.iter().any(|arm| !arm.block.optional.is_empty());
+        let untyped = World { types: None, is_one_document: true };
+        let finished = has_optional
+            .then(|| simplify(query.clone(), if side == Side::Source { world } else { &untyped }, Depth::Finish));
         print(
             finished.as_ref().unwrap_or(query),
             &Style { is_one_document: world.is_one_document, is_only_path: &is_only_path },

@@ -9,6 +9,7 @@ use heptox_grammar::{Comparison, Diagnostic, Function};
 use super::instances::{Argument, always_has_text, instances};
 use super::{Translator, too_large};
 use crate::query::{Arm, Block, MAX_ARMS, Optional};
+use crate::reasoning::effort;
 use crate::{AtomId, Condition, HeadName, Name, Operand, Term};
 
 #[derive(Clone)]
@@ -42,13 +43,26 @@ enum Value {
 }
 
 /// One alternative, as far as it has come.
-#[derive(Clone, Default)]
+#[derive(Default)]
 struct Partial {
     block: Block,
     nodes: Vec<Node>,
     placed: Vec<(AtomId, usize)>,
     /// Elements that must have no text.
     textless: Vec<usize>,
+}
+
+impl Clone for Partial {
+    /// Copies are most of the work.
+    fn clone(&self) -> Self {
+        effort::spend(20 + 8 * (self.nodes.len() + self.block.size()));
+        Self {
+            block: self.block.clone(),
+            nodes: self.nodes.clone(),
+            placed: self.placed.clone(),
+            textless: self.textless.clone(),
+        }
+    }
 }
 
 impl Partial {
@@ -82,23 +96,20 @@ type Unfolded<T> = Result<Vec<T>, Diagnostic>;
 
 pub(super) fn unfold(translator: &Translator, arms: &[Arm]) -> Unfolded<Arm> {
     let next = arms.iter().map(|arm| arm.block.next_number()).max().unwrap_or(0);
-    Unfolder { translator, next, work: 0 }.union(arms, &Partial::default())
+    effort::bounded(|| Unfolder { translator, next }.union(arms, &Partial::default()))
 }
 
 struct Unfolder<'a> {
     translator: &'a Translator,
     next: usize,
-    work: usize,
 }
 
 impl Unfolder<'_> {
     fn then<T, U>(&mut self, ways: Vec<T>, mut step: impl FnMut(&mut Self, T) -> Unfolded<U>) -> Unfolded<U> {
-        const MOST_WORK: usize = 100_000;
         let mut all = Vec::new();
         for way in ways {
             all.extend(step(self, way)?);
-            self.work += 1;
-            if all.len() > MAX_ARMS || self.work > MOST_WORK {
+            if all.len() > MAX_ARMS || effort::is_spent() {
                 return Err(too_large());
             }
         }

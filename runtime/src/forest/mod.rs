@@ -191,7 +191,10 @@ impl Forest {
     pub fn passes(&self, id: NodeId, test: &Test) -> bool {
         let own = self.name(id);
         own.kind == test.kind
-            && test.name.as_ref().is_none_or(|(namespace, local)| own.local() == local && *own.namespace == *namespace)
+            && test
+                .name
+                .as_ref()
+                .is_none_or(|(namespace, local)| own.local() == local && names::is_same(&own.namespace, namespace))
     }
 
     pub fn label(&self, id: NodeId) -> u64 {

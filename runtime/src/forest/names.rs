@@ -33,6 +33,11 @@ impl NodeName {
     }
 }
 
+/// `memcmp` is very slow on the dangling pointer of an empty string.
+pub(super) fn is_same(one: &str, other: &str) -> bool {
+    one.len() == other.len() && (one.is_empty() || one == other)
+}
+
 #[derive(Default)]
 pub(super) struct Names {
     names: Vec<NodeName>,
@@ -51,7 +56,10 @@ impl Names {
         let Self { names, index, free, hasher } = self;
         let key = (kind, qualified, namespace);
         let hash = hasher.hash_one(key);
-        if let Some(&number) = index.find(hash, |&number| names[number as usize].key() == key) {
+        if let Some(&number) = index.find(hash, |&number| {
+            let own = &names[number as usize];
+            own.kind == kind && is_same(&own.qualified, qualified) && is_same(&own.namespace, namespace)
+        }) {
             names[number as usize].holders += 1;
             return number;
         }

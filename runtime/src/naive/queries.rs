@@ -1,5 +1,6 @@
 //! A query's answer, by trying every node for every atom.
 
+use std::cell::Cell;
 use std::collections::BTreeSet;
 
 use heptox_compiler::query::{Arm, Block, Query};
@@ -25,6 +26,8 @@ struct Node<'a> {
 pub struct Documents<'a> {
     roots: &'a [(Element, String)],
     nodes: Vec<Node<'a>>,
+    /// How many more matches it will try.
+    patience: Cell<usize>,
 }
 
 /// The node of each atom that is still needed.
@@ -39,7 +42,7 @@ fn node_of(found: &Match, atom: usize) -> Option<usize> {
 impl<'a> Documents<'a> {
     /// Each is a root element and its default namespace.
     pub fn new(roots: &'a [(Element, String)]) -> Self {
-        let mut documents = Self { roots, nodes: Vec::new() };
+        let mut documents = Self { roots, nodes: Vec::new(), patience: Cell::new(usize::MAX) };
         roots.iter().enumerate().for_each(|(document, (root, _))| documents.add(root, None, document));
         documents
     }
@@ -72,6 +75,16 @@ impl<'a> Documents<'a> {
 
     pub fn answer(&self, query: &Query) -> BTreeSet<Row> {
         query.arms.iter().flat_map(|arm| self.rows(arm, &Match::new(), &Filled::new())).collect()
+    }
+
+    /// `None` if that takes more than so many matches.
+    pub fn answer_within(&self, query: &Query, matches: usize) -> Option<BTreeSet<Row>> {
+        self.patience.set(matches);
+        Some(self.answer(query)).filter(|_| self.patience.replace(usize::MAX) > 0)
+    }
+
+    fn is_patient(&self) -> bool {
+        self.patience.replace(self.patience.get().saturating_sub(1)) > 0
     }
 
     fn rows(&self, Arm { block, row }: &Arm, outer: &Match, filled: &Filled) -> BTreeSet<Row> {
@@ -126,7 +139,12 @@ impl<'a> Documents<'a> {
             let extend = |found: &Match| {
                 self.candidates(atom, found).map(|node| [&found[..], &[(*id, node)]].concat()).collect::<Vec<_>>()
             };
-            matches = matches.iter().flat_map(extend).filter(|found| passes(found, stage)).collect();
+            matches = matches
+                .iter()
+                .flat_map(extend)
+                .take_while(|_| self.is_patient())
+                .filter(|found| passes(found, stage))
+                .collect();
             matches.iter_mut().for_each(|found| found.retain(is_needed));
             matches.sort_unstable();
             matches.dedup();

@@ -14,6 +14,8 @@ const SMALL: u64 = 400;
 pub(super) struct Completer<'a, 's> {
     pub chance: &'a mut Chance<'s>,
     pub wishes: &'a [Wish],
+    /// How many more things it may add that nothing asks for.
+    pub spare: usize,
 }
 
 impl Completer<'_, '_> {
@@ -81,7 +83,12 @@ impl Completer<'_, '_> {
     }
 
     fn wants_extra(&mut self, size: u64, extra: usize) -> bool {
-        size < SMALL && extra < 4 && self.chance.percent(self.chance.noise >> extra.saturating_sub(1))
+        let is_wanted = size < SMALL
+            && extra < 4
+            && self.spare > 0
+            && self.chance.percent(self.chance.noise >> extra.saturating_sub(1));
+        self.spare -= usize::from(is_wanted);
+        is_wanted
     }
 
     fn mixed(&mut self, tree: &mut Tree, wish: Option<usize>, wanted: Vec<usize>, extra: usize) {

@@ -132,7 +132,7 @@ pub(super) fn grow(soil: &Soil, seeds: &[Vec<Block>], rng: Rng) -> Vec<Tree> {
         let id = garden.chance.rng.choice(ids);
         id.and_then(|id| garden.descend(0, &[id], true));
     }
-    let mut completer = Completer { chance: &mut garden.chance, wishes: &garden.wishes };
+    let mut completer = Completer { chance: &mut garden.chance, wishes: &garden.wishes, spare: 15 };
     (0..soil.types.roots.len()).map(|root| completer.document(root)).collect()
 }
 

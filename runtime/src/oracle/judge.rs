@@ -108,14 +108,16 @@ impl Judge<'_> {
 
     /// `is_quick` allows the naive evaluator.
     pub fn answer(&self, query: &Query, sources: &[Source], is_quick: bool) -> Option<Rows> {
-        if !is_quick || sources.iter().any(|source| source.size().is_none_or(|size| size > SMALL)) {
-            return answer(query, sources, &self.settings).ok().map(Rows::from_iter);
-        }
-        let roots: Vec<_> = sources
-            .iter()
-            .map(|source| Element::read(source, &self.settings.dtd_folders).ok())
-            .collect::<Option<_>>()?;
-        Some(Documents::new(&roots).answer(query))
+        let naively = || {
+            let read = |source: &Source| {
+                source
+                    .size()
+                    .filter(|&size| size < SMALL)
+                    .and_then(|_| Element::read(source, &self.settings.dtd_folders).ok())
+            };
+            Documents::new(&sources.iter().map(read).collect::<Option<Vec<_>>>()?).answer_within(query, 20_000)
+        };
+        is_quick.then(naively).flatten().or_else(|| answer(query, sources, &self.settings).ok().map(Rows::from_iter))
     }
 
     /// `None` if the sources have no image. Unless `is_quick`, all is worked out afresh by the engine.

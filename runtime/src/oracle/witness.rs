@@ -119,7 +119,7 @@ impl Witnesses<'_, '_> {
         let (names, index) = (dtd.children_of(&tree.name), self.chance.rng.usize(..=tree.children.len()));
         let name = self.chance.rng.choice(names.iter().copied());
         self.chance.noise = [0, 30][self.chance.rng.usize(..2)];
-        let mut completer = Completer { chance: &mut self.chance, wishes: &[] };
+        let mut completer = Completer { chance: &mut self.chance, wishes: &[], spare: 4 };
         match choice {
             0 => tree.children.insert(index, completer.element(name?, None, 0)),
             1 => *tree.children.get_mut(index)? = completer.element(name?, None, 0),

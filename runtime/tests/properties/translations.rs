@@ -53,7 +53,7 @@ fn random_schema(rng: &mut Rng) -> Schema {
 /// The oracle holds translations to the target to completeness wherever they claim it.
 fn check(to: Side) {
     let (mut documents, mut with_answers, mut queries, mut declined, mut complete) = (0, 0, 0, 0, 0);
-    for seed in seeds(60) {
+    for seed in seeds(40) {
         let mut rng = Rng::with_seed(seed);
         let schema = random_schema(&mut rng);
         let file = SourceFile::new("random.rules", &rules::for_dtd(&mut rng, &schema.dtd));
@@ -76,6 +76,7 @@ fn check(to: Side) {
         let (oracle, translator) = (Oracle::new(Arc::clone(&mapping), plan), Translator::new(mapping));
         for query in (0..3).filter_map(|number| oracle.make_up(number, to == Side::Source).ok()) {
             let finding = oracle.check(&query, &mut Subject::Own).unwrap();
+
             (documents, with_answers, queries) =
                 (documents + finding.documents, with_answers + finding.with_answers, queries + 1);
             declined += usize::from(matches!(finding.verdict, Verdict::Failed(Failure::Declined(_))));

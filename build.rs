@@ -1,4 +1,5 @@
 fn main() {
-    // The examples are embedded in the program.
+    // The examples and the page are embedded in the program.
     println!("cargo::rerun-if-changed=rules");
+    println!("cargo::rerun-if-changed=studio/page");
 }

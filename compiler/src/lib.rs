@@ -5,6 +5,7 @@
 mod body;
 mod check;
 mod conflicts;
+pub mod infer;
 mod mapping;
 pub mod plan;
 pub mod query;

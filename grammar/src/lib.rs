@@ -2,6 +2,7 @@
 //!
 //! This crate is internal to `heptox`. Its API changes without notice.
 
+pub mod arrows;
 mod comparison;
 mod cursor;
 mod diagnostic;

@@ -21,7 +21,7 @@ mod warnings;
 pub mod xml;
 
 pub use answer::{Row, answer, answer_materialized, answer_translated};
-pub use load::{load_rules, read_file, read_rules};
+pub use load::{load_arrows, load_rules, read_file, read_rules};
 pub use materialize::{Materialized, Statistics, materialize};
 pub use settings::{Progress, Settings};
 pub use xml::{DtdFolders, Source};

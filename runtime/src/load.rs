@@ -2,9 +2,10 @@
 
 use std::path::Path;
 
+use heptox_compiler::infer::Drawing;
 use heptox_compiler::{Mapping, Schema};
-use heptox_grammar::rules::{self, DeclarationKind, RulesFile, Side};
-use heptox_grammar::{Diagnostic, Diagnostics, SourceFile, closest};
+use heptox_grammar::rules::{self, Declaration, DeclarationKind, Side};
+use heptox_grammar::{Diagnostic, Diagnostics, SourceFile, Span, arrows, closest};
 
 use crate::xml::{self, DtdFolders, Source};
 
@@ -27,7 +28,7 @@ pub fn read_rules(source: &Source, folders: &DtdFolders) -> Result<Mapping, Diag
 pub fn load_rules(file: SourceFile, folder: &Path, folders: &DtdFolders) -> Result<Mapping, Diagnostics> {
     let syntax = rules::parse(&file)?;
     let folders = DtdFolders([&[folder.to_owned()], &folders.0[..]].concat());
-    match [Side::Source, Side::Target].map(|side| schema(&file, &syntax, side, &folders)) {
+    match [Side::Source, Side::Target].map(|side| schema(&file, &syntax.declarations, side, &folders)) {
         [Ok(source), Ok(target)] => heptox_compiler::check(file, &syntax, source, target),
         schemas => {
             let mut errors: Vec<Diagnostic> = schemas.into_iter().filter_map(Result::err).collect();
@@ -37,13 +38,26 @@ pub fn load_rules(file: SourceFile, folder: &Path, folders: &DtdFolders) -> Resu
     }
 }
 
+/// An arrows file, and the DTDs that it names relative to `folder`.
+pub fn load_arrows(file: SourceFile, folder: &Path, folders: &DtdFolders) -> Result<Drawing, Diagnostics> {
+    let syntax = arrows::parse(&file)?;
+    let folders = DtdFolders([&[folder.to_owned()], &folders.0[..]].concat());
+    let [source, target] = [Side::Source, Side::Target].map(|side| {
+        let hint = format!("add `{side} dtd \"file.dtd\".`; `heptox infer --dtd-of DOC` makes one from a document");
+        let missing =
+            || Diagnostic::error(format!("this file names no {side} DTD")).at(file.place(Span::default())).hint(hint);
+        schema(&file, &syntax.declarations, side, &folders)?.ok_or_else(missing)
+    });
+    Drawing::new(file, &syntax, [source?, target?])
+}
+
 fn schema(
     file: &SourceFile,
-    syntax: &RulesFile,
+    declarations: &[Declaration],
     side: Side,
     folders: &DtdFolders,
 ) -> Result<Option<Schema>, Diagnostic> {
-    let declared = syntax.declarations.iter().find_map(|declaration| match &declaration.kind {
+    let declared = declarations.iter().find_map(|declaration| match &declaration.kind {
         DeclarationKind::Dtd { side: own, path, root } if *own == side => Some((path, root, declaration.span)),
         _ => None,
     });
@@ -51,7 +65,7 @@ fn schema(
     let refuse = |message: String, hint: String| Diagnostic::error(message).at(file.place(span)).hint(hint);
     let candidates = folders.0.iter().map(|folder| folder.join(path));
     let found = candidates.into_iter().find(|candidate| candidate.is_file()).ok_or_else(|| {
-        let hint = "its path is relative to the rules file; the declaration is optional";
+        let hint = "its path is relative to this file";
         refuse(format!("the {side} DTD {path:?} was not found"), hint.to_owned())
     })?;
     let dtd = xml::read_dtd(&Source::file(found.strip_prefix(".").unwrap_or(&found)), folders)?;

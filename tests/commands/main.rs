@@ -1,5 +1,6 @@
 //! The program, run as users run it.
 
+mod browser;
 mod cases;
 mod examples;
 mod files;
@@ -7,3 +8,4 @@ mod limits;
 mod live;
 mod sandbox;
 mod saxon;
+mod studio;

@@ -1,9 +1,9 @@
 //! A scratch folder to run the program in.
 
 use std::fs;
-use std::io::Write;
+use std::io::{BufRead, BufReader, Write};
 use std::path::PathBuf;
-use std::process::{Command, Stdio};
+use std::process::{Child, Command, Stdio};
 
 use tempfile::TempDir;
 
@@ -17,6 +17,15 @@ pub struct Finished {
     pub status: Option<i32>,
     pub stdout: String,
     pub stderr: String,
+}
+
+/// It is killed when dropped.
+pub struct Running(pub Child);
+
+impl Drop for Running {
+    fn drop(&mut self) {
+        let _ = self.0.kill().and_then(|()| self.0.wait());
+    }
 }
 
 impl Finished {
@@ -59,6 +68,13 @@ impl Sandbox {
         command.args(["-c", line]).env("PATH", format!("{folder}:{}", std::env::var("PATH").unwrap()));
         command.current_dir(self.0.path()).stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
         command
+    }
+
+    /// Starts a server, and gives the first line that it prints. Its standard error goes to the file `log`.
+    pub fn serve(&self, line: &str) -> (Running, String) {
+        let mut running = Running(self.command(&format!("exec {line} 2>> log")).spawn().unwrap());
+        let first = BufReader::new(running.0.stdout.as_mut().unwrap()).lines().next();
+        (running, first.unwrap_or_else(|| panic!("{line}\n{}", self.read("log"))).unwrap())
     }
 
     pub fn run(&self, line: &str) -> Finished {

@@ -90,6 +90,13 @@ impl Block {
         self.atoms.iter().find(|(own, _)| *own == id).map(|(_, atom)| atom)
     }
 
+    /// The local name that an atom has by its test, or by a condition as in `*:name`.
+    pub fn local_name(&self, id: AtomId) -> Option<&str> {
+        let tests = self.conditions.iter().filter(|it| it.is_identity()).filter_map(Condition::against_constant);
+        let mut tested = tests.filter(|(term, ..)| **term == Term::Name(id)).map(|(.., constant)| &*constant.text);
+        self.atom(id)?.name.as_ref().map(|name| &*name.local).or_else(|| tested.next())
+    }
+
     pub fn children(&self, parent: AtomId) -> impl Iterator<Item = &(AtomId, Atom)> {
         self.atoms.iter().filter(move |(_, atom)| atom.parent == Some(parent))
     }
@@ -172,6 +179,15 @@ fn substitute<'a>(terms: impl IntoIterator<Item = &'a mut Term>, replace: &mut d
 }
 
 impl Arm {
+    /// Puts the first arm of an optional part in its place.
+    pub fn require(&mut self, part: usize) {
+        let mut optional = self.block.optional.remove(part);
+        let Self { block, row } = optional.arms.remove(0);
+        self.block.extend(block);
+        let column = |term: &Term| optional.variables.iter().position(|&it| *term == Term::Variable(it));
+        self.substitute(&mut |term| column(term).map_or_else(|| term.clone(), |at| row[at].clone()));
+    }
+
     pub fn substitute(&mut self, replace: &mut dyn FnMut(&Term) -> Term) {
         self.block.substitute(replace);
         substitute(&mut self.row, replace);

@@ -125,11 +125,7 @@ impl Scope<'_> {
             .iter()
             .position(|it| matches!(&it.arms[..], [only] if only.block.optional.is_empty() && always_matches(only)))
         {
-            let mut optional = arm.block.optional.remove(at);
-            let Arm { block, row } = optional.arms.remove(0);
-            arm.block.extend(block);
-            let column = |term: &Term| optional.variables.iter().position(|&it| *term == Term::Variable(it));
-            arm.substitute(&mut |term| column(term).map_or_else(|| term.clone(), |at| row[at].clone()));
+            arm.require(at);
         }
     }
 

@@ -148,7 +148,7 @@ impl Types {
             all[parent].is_leaf = children.is_empty();
             all[parent].is_free = !matches!(content, Some(Content::Children(particle)) if !particle.is_free());
             for child in children {
-                let occurrence = dtd.occurrence(element, child);
+                let occurrence = dtd.occurrence(element, &[child]);
                 link(&mut all, parent, numbers[child], occurrence.required, !occurrence.repeated);
             }
             if content != Some(&Content::Empty) {

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use heptox_grammar::dtd::{AttributeKind, Presence};
 use heptox_grammar::rules::{NodeKind, Side};
-use heptox_grammar::{Comparison, Diagnostic, listed};
+use heptox_grammar::{Comparison, Diagnostic};
 
 use super::candidates::{Candidate, Extent, Outer, Reader};
 use super::heads::label;
@@ -22,13 +22,7 @@ pub(super) fn translate(translator: &Translator, query: &Query, with_steps: bool
         Search { next: query.next_number(), trace: with_steps.then(Trace::default), ..Search::new(translator, &query) };
     let mut arms = Vec::new();
     for arm in &query.arms {
-        arms.extend(search.arm(
-            arm,
-            &Facts::new(&translator.source),
-            &Binding::default(),
-            &Outer::default(),
-            &|arm| arm,
-        )?);
+        arms.extend(search.whole_arm(arm)?);
     }
     if effort::is_spent() {
         return Err(too_large());
@@ -47,12 +41,13 @@ pub(super) fn translate(translator: &Translator, query: &Query, with_steps: bool
             _ => "so the query has no answers on the target".to_owned(),
         });
     }
-    if !search.doubts.is_empty() {
-        notes.push(format!(
-            "every answer is certain, but some certain answers may be missing: {}",
-            listed(search.doubts.iter().map(|&it| it.to_owned()), "and")
-        ));
+    for (column, label) in query.labels.iter().enumerate().filter(|_| !translated.arms.is_empty()) {
+        if translated.arms.iter().all(|arm| is_always_null(arm, column)) {
+            notes.push(format!("column {}, `{label}`, is always null", column + 1));
+        }
     }
+    notes.extend(translator.unknown_namespace(&query));
+    notes.extend(search.doubts.iter().map(|doubt| format!("certain answers may be missing: {doubt}")));
     let print = |arms| translator.print_plainly(&Query { labels: query.labels.clone(), arms }, Side::Target);
     let steps = search.trace.map(|it| {
         vec![("Expansion", it.expansion), ("Translation", print(it.whole)), ("Stitching", print(it.stitched))]
@@ -65,14 +60,28 @@ pub(super) fn translate(translator: &Translator, query: &Query, with_steps: bool
     })
 }
 
+fn is_always_null(arm: &Arm, column: usize) -> bool {
+    let fills = |it: &&Optional| it.variables.iter().any(|&variable| arm.row[column] == Term::Variable(variable));
+    arm.block.optional.iter().find(fills).is_some_and(|it| it.arms.is_empty())
+}
+
+/// The arm's rows in which these optional parts, which have one arm each, found something.
+fn requiring(arm: &Arm, parts: &[usize]) -> Arm {
+    let mut arm = arm.clone();
+    parts.iter().rev().for_each(|&at| arm.require(at));
+    arm
+}
+
 /// Rules read values, not text nodes. In an element that holds only text the two differ only if it is empty.
 fn read_texts_as_values(arm: &mut Arm, world: &World, outer: &[(AtomId, Atom)]) {
     let (Some(types), atoms) = (&world.types, [outer, &arm.block.atoms].concat()) else { return };
-    let is_leaf = |id| {
-        atoms.iter().any(|(own, it)| {
-            *own == id && types.candidates(it.kind, it.name.as_ref()).iter().all(|&it| types.all[it].is_leaf)
-        })
-    };
+    let leaves = atoms.iter().filter(|(id, atom)| {
+        let local = arm.block.local_name(*id);
+        let types = types.candidates(atom.kind, atom.name.as_ref()).into_iter().map(|it| &types.all[it]);
+        types.filter(|it| local.is_none_or(|local| it.local == local)).all(|it| it.is_leaf)
+    });
+    let leaves: Vec<AtomId> = leaves.map(|(id, _)| *id).collect();
+    let is_leaf = |id| leaves.contains(&id);
     let texts =
         arm.block.atoms.extract_if(.., |(_, atom)| atom.kind == NodeKind::Text && atom.parent.is_some_and(is_leaf));
     for (text, parent) in texts.filter_map(|(id, atom)| Some((id, atom.parent?))).collect::<Vec<_>>() {
@@ -136,6 +145,35 @@ impl<'a> Search<'a> {
         facts.complete(&|it| {
             it.is(&AttributeKind::IdRef) || self.names.as_ref().is_none_or(|names| names.contains(it.local.as_str()))
         });
+    }
+
+    /// Columns that the target cannot tie to the rest of the row one by one may still be found together.
+    fn whole_arm(&mut self, arm: &Arm) -> Result<Vec<Arm>, Diagnostic> {
+        let (translator, query) = (self.translator, self.query);
+        let found =
+            self.arm(arm, &Facts::new(&translator.source), &Binding::default(), &Outer::default(), &|arm| arm)?;
+        let nulls =
+            |arms: &[Arm]| (0..arm.row.len()).filter(|&at| arms.iter().all(|it| is_always_null(it, at))).count();
+        let parts = (0..arm.block.optional.len())
+            .filter(|&at| matches!(&arm.block.optional[at].arms[..], [only] if only.block.optional.is_empty()));
+        if self.doubts.is_empty() || nulls(&found) == 0 {
+            return Ok(found);
+        }
+        let required = Query { labels: query.labels.clone(), arms: vec![requiring(arm, &parts.collect::<Vec<_>>())] };
+        let mut inner = Search { next: self.next, ..Search::new(translator, &required) };
+        let together = inner.arm(
+            &required.arms[0],
+            &Facts::new(&translator.source),
+            &Binding::default(),
+            &Outer::default(),
+            &|arm| arm,
+        )?;
+        self.next = inner.next;
+        if nulls(&together) >= nulls(&found) {
+            return Ok(found);
+        }
+        self.doubts.insert("the target ties the columns of a row together only where none of them is null");
+        Ok(together)
     }
 
     fn arm(
@@ -209,11 +247,23 @@ impl<'a> Search<'a> {
             return Ok(());
         }
         // One more rule may show what links the others.
-        self.doubts.insert("a rule reads something that the target does not show, or that other rules could have made");
+        self.doubts.insert(self.why_unproved(facts, goal.needs));
         for (_, facts) in needs.flat_map(|(node, _)| self.overlays(facts, (node, false))).take(12).collect::<Vec<_>>() {
             found.extend(self.accept(goal, &facts, &Image::of(self.translator, &facts, &goal.outer.nodes))?);
         }
         Ok(())
+    }
+
+    /// Why the rules can touch all that the query needs, and still the target does not prove it.
+    fn why_unproved(&self, facts: &Facts, needs: &[Need]) -> &'static str {
+        let mut atoms = self.translator.patterns.iter().flat_map(|it| &it.atoms);
+        if self.translator.mapping.normalize_whitespace && needs.iter().any(|&(_, is_valued)| is_valued) {
+            "the rules normalize white space, so the target has `normalize-space(…)` of a value and not the value"
+        } else if facts.types().is_none() && atoms.any(|atom| atom.name.is_none()) {
+            "a rule takes any name, and the target does not show its namespace or spelling; name a source DTD, which `heptox infer --dtd-of` can make"
+        } else {
+            "a rule reads something that the target does not show, or the same nodes can be made in another way"
+        }
     }
 
     /// The facts with each rule body that could match the node, less those that imply another.

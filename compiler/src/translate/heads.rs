@@ -99,7 +99,13 @@ impl Heads {
     /// The classes where the atom and those below it can lie, by their names alone.
     pub fn places(&self, block: &Block, id: AtomId, atom: &Atom, parent: Option<usize>) -> Vec<usize> {
         let mut classes = self.below(parent, atom.descendant);
-        classes.retain(|&class| self.classes[class].may_be(atom) && self.may_hold(block, id, class));
+        let local = block.local_name(id).filter(|_| atom.name.is_none());
+        let may_have_local = |class: &Class| {
+            local.is_none_or(|local| class.names.iter().any(|own| own.as_ref().is_none_or(|own| own.local == local)))
+        };
+        classes.retain(|&it| {
+            self.classes[it].may_be(atom) && may_have_local(&self.classes[it]) && self.may_hold(block, id, it)
+        });
         classes
     }
 

@@ -132,15 +132,32 @@ impl Translator {
         Ok(Query { labels: query.labels.clone(), arms: unfold::unfold(self, &query.arms)? })
     }
 
+    /// The rules would follow the default namespace of a source, and translations take it that there is none.
+    pub fn assumes_no_namespace(&self) -> bool {
+        let mut names = self.mapping.rules.iter().flat_map(|rule| &rule.body.atoms).flat_map(|atom| &atom.name);
+        self.source.types.as_ref().is_none_or(|types| types.default_namespace.is_none())
+            && names.any(|name| name.namespace == Namespace::OfRoot)
+    }
+
+    /// A note, if a query on the source names its elements in a namespace that the rules do not declare.
+    pub fn unknown_namespace(&self, query: &Query) -> Option<String> {
+        let known = || self.patterns.iter().flat_map(|it| &it.atoms).flat_map(|atom| &atom.name);
+        let atoms = query.blocks().into_iter().flat_map(|block| &block.atoms);
+        let mut names = atoms.filter(|(_, atom)| atom.kind == NodeKind::Element).flat_map(|(_, atom)| &atom.name);
+        let name = names.find(|name| {
+            known().all(|it| it.uri() != name.uri()) && known().any(|it| it.local == name.local && it.uri().is_empty())
+        });
+        let uri = name.filter(|_| self.assumes_no_namespace())?.uri();
+        Some(format!(
+            "the rules do not say that the source is in this namespace; add `source namespace {uri:?}.` to them"
+        ))
+    }
+
     /// What a printed translation to the source takes for granted, if users may not expect it.
     pub fn assumptions(&self) -> Vec<String> {
-        let mut atoms = self.mapping.rules.iter().flat_map(|rule| &rule.body.atoms);
-        let is_unsure = self.source.types.as_ref().is_none_or(|types| types.default_namespace.is_none());
-        let namespace =
-            is_unsure && atoms.any(|atom| atom.name.as_ref().is_some_and(|name| name.namespace == Namespace::OfRoot));
         let notes = [
             (
-                namespace,
+                self.assumes_no_namespace(),
                 "this is for a source without a default namespace; if it has one, add `source namespace \"uri\".` to the rules",
             ),
             (

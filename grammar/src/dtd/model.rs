@@ -37,11 +37,11 @@ impl Dtd {
         self.order.iter().find(|name| !contained.contains(name.as_str())).or(self.order.first()).map(String::as_str)
     }
 
-    /// Whether `child` must stand in `element`, and whether it may more than once.
-    pub fn occurrence(&self, element: &str, child: &str) -> Occurrence {
+    /// Whether one of these children must stand in `element`, and whether more than one may.
+    pub fn occurrence(&self, element: &str, children: &[&str]) -> Occurrence {
         match self.elements.get(element) {
             Some(Content::Children(particle)) => {
-                let (least, most) = particle.bounds(child);
+                let (least, most) = particle.bounds(children);
                 Occurrence { required: least > 0, repeated: most > 1 }
             }
             _ => Occurrence { required: false, repeated: true },
@@ -98,16 +98,31 @@ pub struct Occurrence {
 type Bounds = (u8, u8);
 
 impl Particle {
-    fn bounds(&self, name: &str) -> Bounds {
+    fn bounds(&self, names: &[&str]) -> Bounds {
         let each = |parts: &'_ [Self], combine: fn(Bounds, Bounds) -> Bounds| {
-            parts.iter().map(|part| part.bounds(name)).reduce(combine).unwrap_or_default()
+            parts.iter().map(|part| part.bounds(names)).reduce(combine).unwrap_or_default()
         };
         let (least, most) = match &self.term {
-            ParticleTerm::Name(own) => (u8::from(own == name), u8::from(own == name)),
+            ParticleTerm::Name(own) => {
+                if names.contains(&own.as_str()) {
+                    (1, 1)
+                } else {
+                    (0, 0)
+                }
+            }
             ParticleTerm::Sequence(parts) => each(parts, |a, b| ((a.0 + b.0).min(2), (a.1 + b.1).min(2))),
             ParticleTerm::Choice(parts) => each(parts, |a, b| (a.0.min(b.0), a.1.max(b.1))),
         };
         (if self.optional { 0 } else { least }, if self.repeated { (2 * most).min(2) } else { most })
+    }
+
+    /// Whether the name stands in some choice.
+    pub fn offers(&self, name: &str) -> bool {
+        match &self.term {
+            ParticleTerm::Name(_) => false,
+            ParticleTerm::Choice(parts) if parts.len() > 1 => self.names().contains(&name),
+            ParticleTerm::Choice(parts) | ParticleTerm::Sequence(parts) => parts.iter().any(|part| part.offers(name)),
+        }
     }
 
     /// Whether each name comes and goes without regard to the others.

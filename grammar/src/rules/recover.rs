@@ -30,7 +30,7 @@ fn code(text: &str, start: usize) -> impl Iterator<Item = (usize, char)> {
     })
 }
 
-pub(super) fn skip_blanks(text: &str, start: usize) -> usize {
+pub(crate) fn skip_blanks(text: &str, start: usize) -> usize {
     code(text, start).next().map_or(text.len(), |(at, _)| at)
 }
 

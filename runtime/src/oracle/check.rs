@@ -126,6 +126,15 @@ impl<'a> Oracle<'a> {
                     .into());
             }
         }
+        for source in self.plan.own_documents.iter().filter(|_| self.translator.assumes_no_namespace()) {
+            if let Some(uri) = xml::default_namespace(source, &self.plan.dtd_folders) {
+                let message =
+                    format!("{} has a default namespace, and translations are for a source with none", source.name());
+                return Err(Diagnostic::error(message)
+                    .hint(format!("add `source namespace {uri:?}.` to the rules"))
+                    .into());
+            }
+        }
         self.own_sets()
             .try_for_each(|sources| materialize(&self.translator.mapping, sources, &self.settings()).map(drop))
     }
@@ -222,6 +231,7 @@ impl<'a> Oracle<'a> {
             with_answers,
             excused,
             unsearched,
+            is_soundness_only: false,
         };
         let name = if let Subject::Given(given) = subject { &given.name } else { "translation" };
         let translated = match text.map(|text| (lower(&SourceFile::new(name, &text), &[]), text)) {
@@ -239,6 +249,11 @@ impl<'a> Oracle<'a> {
         };
         let mut queries = vec![(&query, if to == Side::Source { Side::Target } else { Side::Source })];
         queries.extend(if let Translated::Inside(translated) = &translated { Some((translated, to)) } else { None });
+        let on_source = queries.iter().filter(|(_, side)| *side == Side::Source);
+        if let Some(note) = on_source.into_iter().find_map(|(query, _)| self.translator.unknown_namespace(query)) {
+            return Err(Diagnostic::error("this cannot be checked on documents that the rules were not declared for")
+                .hint(note));
+        }
         let (soil, seeds) = self.soil(&queries)?;
         let (mapping, validator) = (
             &self.translator.mapping,
@@ -254,12 +269,14 @@ impl<'a> Oracle<'a> {
             validator,
             view: None,
         };
-        // Our own translator says when it cannot vouch for completeness.
-        let is_exempt = matches!(subject, Subject::Own) && own.as_ref().is_ok_and(|it| !it.is_complete);
+        // On made-up queries, our own translator is held only to the completeness that it claims.
+        let is_exempt = self.plan.query.is_none()
+            && matches!(subject, Subject::Own)
+            && own.as_ref().is_ok_and(|it| !it.is_complete);
         let certain = own.ok().filter(|_| to == Side::Target && !matches!(subject, Subject::Own)).map(|it| it.query);
         let mut trial = Trial { judge, soil: &soil, finding: &mut finding, certain, is_exempt };
         let verdict = self.try_documents(&mut trial, &seeds).unwrap_or_else(Verdict::Failed);
-        Ok(Finding { verdict, ..finding })
+        Ok(Finding { verdict, is_soundness_only: is_exempt, ..finding })
     }
 
     fn try_documents(&self, trial: &mut Trial, seeds: &[Vec<Block>]) -> Result<Verdict, Failure> {

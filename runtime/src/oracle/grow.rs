@@ -42,7 +42,7 @@ impl Soil {
                 around(&constant.text, constant.numeric).into_iter().take(if comparison == Comparison::Equal {
                     2
                 } else {
-                    5
+                    usize::MAX
                 }),
             );
         }
@@ -64,6 +64,8 @@ fn around(text: &str, numeric: bool) -> Vec<String> {
             (number + 1.0).to_string(),
             (number - 1.0).to_string(),
             (number * 10.0).to_string(),
+            (number + 0.5).to_string(),
+            (number - 0.5).to_string(),
         ],
         None => vec![
             text.to_owned(),

@@ -48,6 +48,8 @@ pub struct Finding {
     /// Documents on which the translation lacked rows: those with a witness for each, and those not searched.
     pub excused: usize,
     pub unsearched: usize,
+    /// The translator said that it may miss answers.
+    pub is_soundness_only: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -107,7 +109,7 @@ impl Report {
             });
             json!({
                 "query": it.query, "translation": it.translation, "verdict": it.verdict.name(), "message": it.verdict.message(),
-                "documents": it.documents, "with_answers": it.with_answers, "excused": it.excused, "unsearched": it.unsearched,
+                "documents": it.documents, "with_answers": it.with_answers, "excused": it.excused, "unsearched": it.unsearched, "soundness_only": it.is_soundness_only,
                 "counterexample": counterexample,
             })
         };
@@ -192,7 +194,18 @@ impl fmt::Display for Report {
         writeln!(f, "{verdicts}: {documents} documents tried, {with_answers} with answers; seed {}", self.seed)?;
         let (excused, unsearched) = (self.total(|it| it.excused), self.total(|it| it.unsearched));
         if excused + unsearched > 0 {
-            writeln!(f, "Missing rows had witnesses on {excused} documents, and were not searched on {unsearched}.")?;
+            let lacking = excused + unsearched;
+            writeln!(
+                f,
+                "The source had more rows on {lacking} documents. {excused} of them were searched, and those rows were not certain."
+            )?;
+        }
+        let unsure = self.total(|it| usize::from(it.is_soundness_only));
+        if unsure > 0 {
+            writeln!(
+                f,
+                "note: on {unsure} queries the translator says that it may miss answers, so only soundness was checked"
+            )?;
         }
         self.notes.iter().try_for_each(|note| writeln!(f, "note: {note}"))?;
         if self.passed() { writeln!(f, "A pass is evidence, not proof.") } else { Ok(()) }

@@ -2,10 +2,12 @@
 
 mod automaton;
 mod generate;
+mod learn;
 mod sizes;
 mod validate;
 
 pub use generate::generate;
+pub use learn::learn_dtd;
 pub(crate) use sizes::{NEVER, Sizes, choices};
 pub use validate::{Validator, validate};
 pub(crate) use validate::{is_name, misfit};

@@ -33,7 +33,7 @@ fn with_extension<'a>(example: &Dir<'a>, extension: &str) -> impl Iterator<Item 
 impl Example {
     pub fn execute(self) -> Result<Outcome> {
         match &self.name {
-            Some(name) => write_out(find(name)?, self.dir.as_deref().unwrap_or(Path::new(name)))?,
+            Some(name) => destination::print(write_out(name, self.dir.as_deref().unwrap_or(Path::new(name)))?)?,
             None => destination::print(EXAMPLES.dirs().map(summary).collect::<String>())?,
         }
         Ok(Outcome::Done)
@@ -56,7 +56,9 @@ fn find(name: &str) -> Result<&'static Dir<'static>, Diagnostic> {
     })
 }
 
-fn write_out(example: &Dir, folder: &Path) -> Result<()> {
+/// Returns what to tell the user.
+pub fn write_out(name: &str, folder: &Path) -> Result<String> {
+    let example = find(name)?;
     let target = |file: &File| folder.join(name_of(file.path()));
     let differs =
         |file: &&File| target(file).exists() && fs::read(target(file)).ok().as_deref() != Some(file.contents());
@@ -71,7 +73,7 @@ fn write_out(example: &Dir, folder: &Path) -> Result<()> {
     let sources = with_extension(example, "xml").filter(|file| name_of(file.path()) != "expected.xml");
     let arguments: Vec<String> =
         with_extension(example, "rules").chain(sources).map(|file| word(&target(file))).collect();
-    destination::print(format_args!("Wrote {}. Run it with:\n  heptox run {}\n", folder.display(), arguments.join(" ")))
+    Ok(format!("Wrote {}. Run it with:\n  heptox run {}\n", folder.display(), arguments.join(" ")))
 }
 
 /// A path as one word for a shell.

@@ -5,6 +5,7 @@ mod check;
 mod destination;
 mod example;
 mod generate;
+mod infer;
 mod inputs;
 mod job;
 mod outside;
@@ -13,7 +14,9 @@ mod query;
 mod report;
 mod run;
 mod saves;
+mod secrets;
 mod stream;
+mod studio;
 mod translate;
 mod validate;
 mod verify;
@@ -54,6 +57,8 @@ enum Command {
     Verify(verify::Verify),
     Generate(generate::Generate),
     Validate(validate::Validate),
+    Infer(infer::Infer),
+    Studio(studio::Studio),
 }
 
 /// How a command that did its work came out.
@@ -75,6 +80,8 @@ fn main() -> ExitCode {
         Command::Verify(command) => command.execute(),
         Command::Generate(command) => command.execute(),
         Command::Validate(command) => command.execute(),
+        Command::Infer(command) => command.execute(),
+        Command::Studio(command) => command.execute(),
     };
     match outcome {
         Ok(Outcome::Done) => ExitCode::SUCCESS,

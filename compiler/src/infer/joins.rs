@@ -1,0 +1,58 @@
+//! The links that join the source records of one rule.
+
+use heptox_grammar::arrows::Step;
+
+use super::drawing::{Drawing, Line};
+use super::outline::Node;
+
+pub(super) struct Joined<'a> {
+    pub links: Vec<&'a Line>,
+    /// Pairs of records that nothing joins.
+    pub apart: Vec<(Node, Node)>,
+}
+
+impl Drawing {
+    /// The outermost repeated node at or above this one. All that lies in it is joined through it.
+    fn outermost<'a>(&self, node: &'a [Step]) -> Option<&'a [Step]> {
+        (2..=node.len()).map(|length| &node[..length]).find(|it| self.source.is_repeated(it))
+    }
+
+    /// The fewest links that join the records around these nodes, by way of other records if need be.
+    pub(super) fn join<'a>(&self, nodes: &[&'a Node], links: &'a [Line]) -> Joined<'a> {
+        let mut links: Vec<&Line> = links.iter().collect();
+        let is_on_the_way = |link: &Line| nodes.iter().any(|node| node.starts_with(self.source.record(&link.from)));
+        links.sort_by_key(|link| (!nodes.contains(&&link.from), !is_on_the_way(link)));
+        let mut joined = Joined { links: Vec::new(), apart: Vec::new() };
+        let mut reached: Vec<&[Step]> = Vec::new();
+        for record in nodes.iter().filter_map(|node| self.outermost(node)) {
+            let (mut ways, mut next) = (vec![(record, Vec::new())], 0);
+            let found = loop {
+                let Some((end, way)) = ways.get(next).cloned() else { break None };
+                if reached.is_empty() || reached.contains(&end) {
+                    break Some(way);
+                }
+                for (&link, (from, to)) in links
+                    .iter()
+                    .filter_map(|link| Some((link, self.outermost(&link.from).zip(self.outermost(&link.to))?)))
+                {
+                    let other = [(from, to), (to, from)]
+                        .into_iter()
+                        .find(|&(near, far)| near == end && ways.iter().all(|(seen, _)| *seen != far));
+                    ways.extend(other.map(|(_, far)| (far, [&way[..], &[link]].concat())));
+                }
+                next += 1;
+            };
+            match found {
+                Some(way) => {
+                    reached.extend(
+                        way.iter().flat_map(|link| [&link.from, &link.to]).filter_map(|end| self.outermost(end)),
+                    );
+                    joined.links.extend(way);
+                }
+                None => joined.apart.push((reached[0].to_vec(), record.to_vec())),
+            }
+            reached.push(record);
+        }
+        joined
+    }
+}

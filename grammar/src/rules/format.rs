@@ -1,0 +1,93 @@
+//! Lays rules out. It keeps comments and the author's line breaks, and sets spaces, indentation and arrows.
+
+use crate::SourceFile;
+
+#[derive(pest_derive::Parser)]
+#[grammar = "names.pest"]
+#[grammar = "rules/tokens.pest"]
+struct Parser;
+
+const WIDTH: usize = 110;
+
+struct Token<'a> {
+    rule: Rule,
+    text: &'a str,
+    /// The white space before it.
+    gap: &'a str,
+    /// How many brackets are open before it.
+    depth: usize,
+}
+
+fn tokens(text: &str) -> Vec<Token<'_>> {
+    let (mut all, mut gap, mut depth) = (Vec::new(), "", 0usize);
+    for node in crate::cursor::Node::parse::<Parser>(Rule::tokens, text, 0, |_| None).into_iter().flatten() {
+        let text = match (node.rule, node.text) {
+            (Rule::blank | Rule::EOI, _) => {
+                gap = node.text;
+                continue;
+            }
+            (Rule::operator, "→") => "->",
+            (Rule::operator, "←" | ":-") => "<-",
+            (_, text) => text.trim_end(),
+        };
+        depth = depth.saturating_sub(usize::from(matches!(text, "]" | ")" | "}")));
+        all.push(Token { rule: node.rule, text, gap: std::mem::take(&mut gap), depth });
+        depth += usize::from(matches!(text, "[" | "(" | "{"));
+    }
+    all
+}
+
+fn has_space(previous: &Token, token: &Token) -> bool {
+    match (previous.text, token.text) {
+        _ if token.rule == Rule::comment => true,
+        (_, "," | "." | "]" | ")" | "?" | "[") | ("[" | "(", _) => false,
+        ("," | "{" | ":", _) | (_, "}" | ":") => true,
+        _ => previous.rule == Rule::operator || token.rule == Rule::operator || !token.gap.is_empty(),
+    }
+}
+
+/// Where to break a line that is too long: at the outermost comma or `<-`, and of those the last that fits.
+fn break_point(line: &[Token]) -> Option<usize> {
+    let (mut width, mut best) = (4 * line[0].depth, None::<(usize, usize)>);
+    for (at, token) in line.iter().enumerate().filter(|(_, token)| token.rule != Rule::comment) {
+        let depth = match (at.checked_sub(1).map(|before| line[before].text), token.text) {
+            (Some(_), "<-") => Some(0),
+            (Some(","), _) => Some(1 + 2 * token.depth),
+            (Some("["), text) if text != "]" => Some(2 + 2 * token.depth),
+            _ => None,
+        };
+        // A break so early that it hardly shortens the line is taken only if there is no other.
+        let rank = depth.map(|depth| depth + if width < 4 * line[0].depth + 30 { 1000 } else { 0 });
+        if let Some(rank) = rank.filter(|&rank| best.is_none_or(|(least, _)| rank <= least)) {
+            best = Some((rank, at));
+        }
+        width += usize::from(at > 0 && has_space(&line[at - 1], token)) + token.text.chars().count();
+        if width > WIDTH && best.is_some() {
+            return best.map(|(_, at)| at);
+        }
+    }
+    None
+}
+
+/// The file must parse.
+pub fn format(file: &SourceFile) -> String {
+    let (tokens, mut out) = (tokens(&file.text), String::new());
+    let ends_statement = |token: &Token| token.text == "." && token.rule == Rule::other;
+    for mut rest in tokens
+        .chunk_by(|before, token| !token.gap.contains('\n') && (!ends_statement(before) || token.rule == Rule::comment))
+    {
+        if rest[0].gap.matches('\n').count() > 1 && !out.is_empty() {
+            out.push('\n');
+        }
+        while !rest.is_empty() {
+            let line;
+            (line, rest) = rest.split_at(break_point(rest).unwrap_or(rest.len()));
+            out.push_str(&"    ".repeat(line[0].depth));
+            out.push_str(line[0].text);
+            line.windows(2)
+                .for_each(|pair| out.extend([if has_space(&pair[0], &pair[1]) { " " } else { "" }, pair[1].text]));
+            out.push('\n');
+        }
+    }
+    out
+}

@@ -1,0 +1,117 @@
+//! `heptox infer`.
+
+use std::fmt::Write;
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+use clap::Args;
+use heptox_compiler::infer::{Drawing, describe_groups, infer, suggest};
+use heptox_grammar::{Constant, Diagnostic, SourceFile};
+use heptox_runtime::{Source, load_arrows, read_file, schema};
+
+use crate::destination::{Destination, folder_of};
+use crate::inputs::{self, DtdDirs};
+use crate::{Outcome, report};
+
+/// Infer rules from arrows, arrows from two DTDs, or a DTD from documents
+#[derive(Args)]
+#[command(
+    override_usage = "heptox infer [--groups] <ARROWS>\n       heptox infer --suggest <SOURCE.dtd> <TARGET.dtd>\n       heptox infer --dtd-of <DOC>...",
+    after_help = "Example:\n  heptox infer hospital.arrows -o inferred.rules"
+)]
+pub struct Infer {
+    #[arg(required = true, value_name = "FILE")]
+    files: Vec<PathBuf>,
+    /// Print the groups of nodes that the arrows connect
+    #[arg(long, group = "mode")]
+    groups: bool,
+    /// Print an arrows file with proposed arrows, the likeliest first
+    #[arg(long, group = "mode")]
+    suggest: bool,
+    /// Print a DTD for which the documents are valid
+    #[arg(long, group = "mode")]
+    dtd_of: bool,
+    /// Replace this file atomically, instead of writing to standard output
+    #[arg(short, long, value_name = "OUT")]
+    output: Option<PathBuf>,
+    #[command(flatten)]
+    dtd_dirs: DtdDirs,
+}
+
+/// How a file in `folder` names this one.
+pub fn relative_to(folder: &Path, path: &Path) -> String {
+    let (Ok(base), Ok(whole)) = (folder.canonicalize(), folder_of(path).canonicalize()) else {
+        return path.display().to_string();
+    };
+    let shared = base.components().zip(whole.components()).take_while(|(a, b)| a == b).count();
+    let down = whole.components().skip(shared).map(|it| it.as_os_str()).chain(path.file_name());
+    base.components()
+        .skip(shared)
+        .map(|_| "..".into())
+        .chain(down.map(|it| it.to_string_lossy()))
+        .collect::<Vec<_>>()
+        .join("/")
+}
+
+/// An arrows file in `folder` that just names these DTDs.
+pub fn declarations(folder: &Path, source: &Path, target: &Path) -> String {
+    let [source, target] = [source, target].map(|path| Constant::string(relative_to(folder, path)));
+    format!("source dtd {source}.\ntarget dtd {target}.\n")
+}
+
+impl Infer {
+    pub fn execute(self) -> Result<Outcome> {
+        inputs::refuse_stdin_twice(&self.files)?;
+        let (destination, folders) = (Destination::new(self.output.as_deref(), &self.files)?, self.dtd_dirs.folders()?);
+        let text = match &self.files[..] {
+            files if self.dtd_of => {
+                schema::learn_dtd(&files.iter().map(|it| inputs::source(it)).collect::<Vec<Source>>(), &folders)?
+            }
+            [source, target] if self.suggest => {
+                let head = declarations(self.output.as_deref().map_or(Path::new("."), folder_of), source, target);
+                let named = SourceFile::new("<arguments>", &declarations(Path::new("."), source, target));
+                head + &suggestions(&load_arrows(named, Path::new("."), &folders)?)
+            }
+            [arrows] if !self.suggest => self.rules(
+                load_arrows(read_file(&inputs::source(arrows))?, folder_of(arrows), &folders)?,
+                folder_of(arrows),
+            )?,
+            _ => {
+                return Err(Diagnostic::error("these are not the files that `infer` takes")
+                    .hint("name one arrows file, or with --suggest two DTDs")
+                    .into());
+            }
+        };
+        destination.write(|out| out.write_all(text.as_bytes()))?;
+        Ok(Outcome::Done)
+    }
+
+    fn rules(&self, mut drawing: Drawing, folder: &Path) -> Result<String> {
+        if self.groups {
+            return Ok(describe_groups(&drawing));
+        }
+        for (schema, output) in drawing.schemas.iter_mut().filter_map(|schema| Some((schema, self.output.as_ref()?))) {
+            if folder.join(&schema.path).is_file() && Path::new(&schema.path).is_relative() {
+                schema.path = relative_to(folder_of(output), &folder.join(&schema.path));
+            }
+        }
+        let inferred = infer(&drawing)?;
+        report::diagnostics(&inferred.warnings);
+        Ok(inferred.rules)
+    }
+}
+
+fn suggestions(Drawing { source, target, .. }: &Drawing) -> String {
+    let mut text =
+        "\n% Proposed from names and structure, the likeliest first. Delete those that are wrong.\n".to_owned();
+    for suggestion in suggest(source, target) {
+        let _ = writeln!(
+            text,
+            "{} -> {}. % {:.2}",
+            source.shortest(&suggestion.from),
+            target.shortest(&suggestion.to),
+            suggestion.score
+        );
+    }
+    text
+}

@@ -1,10 +1,12 @@
 //! heptox beside its peers, in one run. See docs/performance.md.
 
+mod charts;
 mod digest;
 mod documents;
 mod mapping;
 mod measure;
 mod mutants;
+mod network;
 mod queries;
 mod updates;
 
@@ -31,6 +33,9 @@ struct Arguments {
     /// The size of the hospital document. The other workloads shrink with it
     #[arg(long, default_value_t = 170_000)]
     patients: usize,
+    /// Draw the charts of the docs in this folder
+    #[arg(long, value_name = "DIR")]
+    charts: Option<PathBuf>,
     /// Cargo passes this
     #[arg(long, hide = true)]
     bench: bool,
@@ -44,6 +49,7 @@ enum Part {
     Queries,
     Translation,
     Mutants,
+    Network,
 }
 
 /// The document at full size, and with a tenth of its records if there are enough.
@@ -54,7 +60,7 @@ fn scaled(auction: &str) -> (String, Option<String>) {
 }
 
 fn main() -> Result<()> {
-    let Arguments { xmark, only, runs, patients, .. } = Arguments::parse();
+    let Arguments { xmark, only, runs, patients, charts, .. } = Arguments::parse();
     let read =
         |path: PathBuf| std::fs::read_to_string(&path).with_context(|| format!("cannot read {}", path.display()));
     let (auction, runs) = (xmark.map(read).transpose()?, runs.into());
@@ -80,6 +86,7 @@ fn main() -> Result<()> {
             }
             Part::Translation => queries::translation(runs)?,
             Part::Mutants => mutants::measure(if patients < 10_000 { 9 } else { 1 })?,
+            Part::Network => network::experiment(patients as f64 / 170e3, charts.as_deref())?,
             Part::Soak => updates::soak(patients / 10, patients * 100 / 17)?,
         }
     }

@@ -1,6 +1,6 @@
 //! A checked mapping: bodies in the conjunctive form, and heads whose terms refer to them.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use heptox_grammar::dtd::Dtd;
 use heptox_grammar::names::{XML_NAMESPACE, local_part};
@@ -24,6 +24,12 @@ pub struct Mapping {
 impl Mapping {
     pub fn place(&self, span: Span) -> Place {
         self.file.place(span)
+    }
+
+    /// A text that differs for mappings whose output may differ.
+    pub fn identity(&self) -> String {
+        let contents = |schema: &Schema| format!("{:?}", BTreeMap::from_iter(&schema.dtd.elements));
+        [self.file.text.clone()].into_iter().chain(self.target.as_ref().map(contents)).collect()
     }
 
     /// The local names that bodies give their root elements.

@@ -26,6 +26,9 @@ pub fn answer(query: &Query, sources: &[Source], settings: &Settings) -> Result<
         Input { sources, settings, normalize: false }.evaluate(|spread| plan_query(query, spread))?;
     let lookup = values.lookup();
     let distinct: hashbrown::HashSet<&[Word]> = harvest.outputs.iter().flatten().flat_map(Table::rows).collect();
+    crate::allowance::spend(
+        distinct.iter().copied().flatten().map(|&word| 32 + lookup.text(word).as_bytes().len()).sum(),
+    );
     let texts = |row: &[Word]| row.iter().map(|&word| (!word.is_null()).then(|| lookup.string(word))).collect();
     let mut rows: Vec<Row> = distinct.into_iter().map(texts).collect();
     rows.sort_unstable();

@@ -131,6 +131,7 @@ impl Pass<'_> {
             reader.read(&piece, &mut matcher)?;
             matcher.reset();
             harvest.scanned_rows += matcher.rows().iter().map(Table::len).sum::<usize>();
+            crate::allowance::spend(matcher.rows().iter().map(|rows| 8 * rows.len() * (2 + rows.width())).sum());
             dataflow.feed(matcher.rows(), 1);
             worker.step();
             collect(&mut dataflow);

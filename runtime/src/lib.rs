@@ -2,6 +2,7 @@
 //!
 //! This crate is internal to `heptox`. Its API changes without notice.
 
+mod allowance;
 mod answer;
 mod dataflow;
 mod evaluate;
@@ -20,8 +21,9 @@ mod values;
 mod warnings;
 pub mod xml;
 
+pub use allowance::{Allowance, Exceeded};
 pub use answer::{Row, answer, answer_materialized, answer_translated};
-pub use load::{load_arrows, load_rules, read_file, read_rules};
+pub use load::{Bundle, load_arrows, load_rules, read_file, read_rules};
 pub use materialize::{Materialized, Statistics, materialize};
 pub use settings::{Progress, Settings};
 pub use xml::{DtdFolders, Source};

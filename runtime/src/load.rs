@@ -1,5 +1,7 @@
-//! A rules file and the DTDs that it names, read and checked.
+//! Rules or arrows with the files that they name, read and checked.
 
+use std::cell::RefCell;
+use std::collections::BTreeMap;
 use std::path::Path;
 
 use heptox_compiler::infer::Drawing;
@@ -24,59 +26,119 @@ pub fn read_rules(source: &Source, folders: &DtdFolders) -> Result<Mapping, Diag
     load_rules(read_file(source)?, source.folder().unwrap_or(Path::new(".")), folders)
 }
 
-/// DTD paths are relative to `folder`.
+/// The paths that they name are relative to `folder`.
 pub fn load_rules(file: SourceFile, folder: &Path, folders: &DtdFolders) -> Result<Mapping, Diagnostics> {
-    let syntax = rules::parse(&file)?;
-    let folders = DtdFolders([&[folder.to_owned()], &folders.0[..]].concat());
-    match [Side::Source, Side::Target].map(|side| schema(&file, &syntax.declarations, side, &folders)) {
-        [Ok(source), Ok(target)] => heptox_compiler::check(file, &syntax, source, target),
-        schemas => {
-            let mut errors: Vec<Diagnostic> = schemas.into_iter().filter_map(Result::err).collect();
-            errors.extend(heptox_compiler::check(file, &syntax, None, None).err().into_iter().flat_map(|more| more.0));
-            Err(Diagnostics(errors))
-        }
-    }
+    let folders = with_first(folder, folders);
+    Shelf { find: &|path| on_disk(path, &folders), folders: &folders }.rules(file)
 }
 
 /// An arrows file, and the DTDs that it names relative to `folder`.
 pub fn load_arrows(file: SourceFile, folder: &Path, folders: &DtdFolders) -> Result<Drawing, Diagnostics> {
-    let syntax = arrows::parse(&file)?;
-    let folders = DtdFolders([&[folder.to_owned()], &folders.0[..]].concat());
+    let (syntax, folders) = (arrows::parse(&file)?, with_first(folder, folders));
+    let shelf = Shelf { find: &|path| on_disk(path, &folders), folders: &folders };
     let [source, target] = [Side::Source, Side::Target].map(|side| {
         let hint = format!("add `{side} dtd \"file.dtd\".`; `heptox infer --dtd-of DOC` makes one from a document");
         let missing =
             || Diagnostic::error(format!("this file names no {side} DTD")).at(file.place(Span::default())).hint(hint);
-        schema(&file, &syntax.declarations, side, &folders)?.ok_or_else(missing)
+        shelf.schema(&file, &syntax.declarations, side)?.ok_or_else(missing)
     });
     Drawing::new(file, &syntax, [source?, target?])
 }
 
-fn schema(
-    file: &SourceFile,
-    declarations: &[Declaration],
-    side: Side,
-    folders: &DtdFolders,
-) -> Result<Option<Schema>, Diagnostic> {
-    let declared = declarations.iter().find_map(|declaration| match &declaration.kind {
-        DeclarationKind::Dtd { side: own, path, root } if *own == side => Some((path, root, declaration.span)),
-        _ => None,
-    });
-    let Some((path, root, span)) = declared else { return Ok(None) };
-    let refuse = |message: String, hint: String| Diagnostic::error(message).at(file.place(span)).hint(hint);
-    let candidates = folders.0.iter().map(|folder| folder.join(path));
-    let found = candidates.into_iter().find(|candidate| candidate.is_file()).ok_or_else(|| {
-        let hint = "its path is relative to this file";
-        refuse(format!("the {side} DTD {path:?} was not found"), hint.to_owned())
-    })?;
-    let dtd = xml::read_dtd(&Source::file(found.strip_prefix(".").unwrap_or(&found)), folders)?;
-    if dtd.order.is_empty() {
-        let hint = dtd.unread.first().map_or("check that it is the file you meant", String::as_str);
-        return Err(refuse(format!("{path} declares no element"), hint.to_owned()));
+/// Rules with the text of each file that they name, so that another machine can load them and read nothing.
+#[derive(Clone, PartialEq)]
+pub struct Bundle {
+    pub rules: String,
+    pub files: BTreeMap<String, String>,
+}
+
+impl Bundle {
+    pub fn read(source: &Source) -> Result<Self, Diagnostics> {
+        let (file, files) = (read_file(source)?, RefCell::new(BTreeMap::new()));
+        let folders = DtdFolders::default().beside(source);
+        let find = |path: &str| {
+            let found = on_disk(path, &folders)?;
+            files.borrow_mut().extend(xml::read_text(&found).map(|file| (path.to_owned(), file.text)));
+            Some(found)
+        };
+        let rules = Shelf { find: &find, folders: &folders }.rules(file)?.file.text;
+        let bundle = Self { rules, files: files.into_inner() };
+        bundle.load(source.name()).map(|_| bundle)
     }
-    if let Some(root) = root.as_ref().filter(|&root| !dtd.elements.contains_key(root)) {
-        let near = closest(root, dtd.order.iter().map(String::as_str));
-        let hint = near.map_or("name an element that it declares".to_owned(), |near| format!("did you mean `{near}`?"));
-        return Err(refuse(format!("{path} declares no element `{root}`"), hint));
+
+    pub fn load(&self, name: &str) -> Result<Mapping, Diagnostics> {
+        // The mark says that the text is UTF-8 by now, whatever it declares.
+        let find = |path: &str| Some(Source::bytes(path, format!("\u{FEFF}{}", self.files.get(path)?).into_bytes()));
+        let mapping =
+            Shelf { find: &find, folders: &DtdFolders::default() }.rules(SourceFile::new(name, &self.rules))?;
+        match mapping.source.iter().chain(&mapping.target).find(|schema| !schema.dtd.unread.is_empty()) {
+            Some(schema) => {
+                Err(Diagnostic::error(format!("{} includes other files, and so cannot be sent", schema.path))
+                    .hint("put the DTD in one file, or name the acquaintance in both peer files")
+                    .into())
+            }
+            None => Ok(mapping),
+        }
     }
-    Ok(Some(Schema { dtd, path: path.clone(), root: root.clone() }))
+}
+
+fn with_first(folder: &Path, folders: &DtdFolders) -> DtdFolders {
+    DtdFolders([&[folder.to_owned()], &folders.0[..]].concat())
+}
+
+fn on_disk(path: &str, folders: &DtdFolders) -> Option<Source> {
+    let found = folders.0.iter().map(|folder| folder.join(path)).find(|candidate| candidate.is_file())?;
+    Some(Source::file(found.strip_prefix(".").unwrap_or(&found)))
+}
+
+/// Where the files are that declarations name.
+struct Shelf<'a> {
+    find: &'a dyn Fn(&str) -> Option<Source>,
+    /// For what those DTDs include.
+    folders: &'a DtdFolders,
+}
+
+impl Shelf<'_> {
+    fn rules(&self, file: SourceFile) -> Result<Mapping, Diagnostics> {
+        let syntax = rules::parse(&file)?;
+        match [Side::Source, Side::Target].map(|side| self.schema(&file, &syntax.declarations, side)) {
+            [Ok(source), Ok(target)] => heptox_compiler::check(file, &syntax, source, target),
+            schemas => {
+                let mut errors: Vec<Diagnostic> = schemas.into_iter().filter_map(Result::err).collect();
+                errors.extend(
+                    heptox_compiler::check(file, &syntax, None, None).err().into_iter().flat_map(|more| more.0),
+                );
+                Err(Diagnostics(errors))
+            }
+        }
+    }
+
+    fn schema(
+        &self,
+        file: &SourceFile,
+        declarations: &[Declaration],
+        side: Side,
+    ) -> Result<Option<Schema>, Diagnostic> {
+        let declared = declarations.iter().find_map(|declaration| match &declaration.kind {
+            DeclarationKind::Dtd { side: own, path, root } if *own == side => Some((path, root, declaration.span)),
+            _ => None,
+        });
+        let Some((path, root, span)) = declared else { return Ok(None) };
+        let refuse = |message: String, hint: String| Diagnostic::error(message).at(file.place(span)).hint(hint);
+        let found = (self.find)(path).ok_or_else(|| {
+            refuse(format!("the {side} DTD {path:?} was not found"), "its path is relative to this file".to_owned())
+        })?;
+        let dtd = xml::read_dtd(&found, self.folders)?;
+        if dtd.order.is_empty() {
+            let hint = dtd.unread.first().map_or("check that it is the file you meant", String::as_str);
+            return Err(refuse(format!("{path} declares no element"), hint.to_owned()));
+        }
+        if let Some(root) = root.as_ref().filter(|&root| !dtd.elements.contains_key(root)) {
+            let near = closest(root, dtd.order.iter().map(String::as_str));
+            let hint =
+                near.map_or("name an element that it declares".to_owned(), |near| format!("did you mean `{near}`?"));
+            return Err(refuse(format!("{path} declares no element `{root}`"), hint));
+        }
+        Ok(Some(Schema { dtd, path: path.clone(), root: root.clone() }))
+    }
 }

@@ -153,13 +153,12 @@ impl<'a> Body<'a> {
             if *is_optional { "?" } else { "" },
             variable.as_ref().map_or(String::new(), |it| format!(" -> {it}"))
         );
-        let own_line = |child: usize| {
-            self.source.is_repeated(&self.atoms[child].node) && self.atoms.iter().any(|it| it.parent == Some(child))
+        let placed = |&child: &usize| {
+            let text = self.tree(child);
+            let is_record = self.source.is_repeated(&self.atoms[child].node) && text.contains('[');
+            if is_record || text.contains('\n') { format!("\n{text}") } else { text }
         };
-        let inside: Vec<String> = children
-            .iter()
-            .map(|&child| format!("{}{}", if own_line(child) { "\n" } else { "" }, self.tree(child)))
-            .collect();
+        let inside: Vec<String> = children.iter().map(placed).collect();
         if inside.is_empty() && !is_node { head } else { format!("{head}[{}]", inside.join(", ")) }
     }
 }

@@ -20,8 +20,13 @@ impl Drawing {
     /// The fewest links that join the records around these nodes, by way of other records if need be.
     pub(super) fn join<'a>(&self, nodes: &[&'a Node], links: &'a [Line]) -> Joined<'a> {
         let mut links: Vec<&Line> = links.iter().collect();
-        let is_on_the_way = |link: &Line| nodes.iter().any(|node| node.starts_with(self.source.record(&link.from)));
-        links.sort_by_key(|link| (!nodes.contains(&&link.from), !is_on_the_way(link)));
+        // How deep an end of a link lies among the records that are to be joined.
+        let depth = |end: &Node| {
+            let record = self.source.record(end);
+            if nodes.iter().any(|node| node.starts_with(record)) { record.len() } else { 0 }
+        };
+        let depths = |link: &Line| (depth(&link.from).min(depth(&link.to)) > 0, depth(&link.from) + depth(&link.to));
+        links.sort_by_key(|link| std::cmp::Reverse((depths(link), nodes.contains(&&link.from))));
         let mut joined = Joined { links: Vec::new(), apart: Vec::new() };
         let mut reached: Vec<&[Step]> = Vec::new();
         for record in nodes.iter().filter_map(|node| self.outermost(node)) {

@@ -147,7 +147,7 @@ impl<'a> Draft<'a> {
     }
 
     /// The arrows that give tags to the boxes on the way, the keys of the entities, and this rule's fields.
-    fn read(&self, depth: usize) -> impl Iterator<Item = &'a Line> + use<'a> {
+    fn read(&self, depth: usize) -> impl Iterator<Item = &'a Line> + Clone + use<'a> {
         let (entity, drawing) = (self.chain[depth], self.drawing);
         let own = if depth + 1 == self.chain.len() { self.fields } else { &[] };
         let tags = entity.fields.iter().filter(|it| matches!(it.to.last(), Some(Step::Box(_))));
@@ -171,11 +171,13 @@ impl<'a> Draft<'a> {
             !drawing.target.is_sure(&it.to, self.chain[depth].node.len())
                 || it.to.len() < 3 && self.chain[depth].node.len() == 1
         };
-        let read: Vec<_> = depths
-            .clone()
-            .flat_map(|depth| self.read(depth).map(move |it| (depth, it)))
-            .map(|(depth, it)| (depth, it, body.add(&it.from, depth, is_lenient(it, depth))))
-            .collect();
+        let fields = depths.clone().flat_map(|depth| self.read(depth).map(move |it| (depth, it)));
+        // What one field requires is there for all, or they would not be of one record.
+        for (depth, it) in fields.clone().filter(|&(depth, it)| !is_lenient(it, depth)) {
+            body.add(&it.from, depth, false);
+        }
+        let read: Vec<_> =
+            fields.map(|(depth, it)| (depth, it, body.add(&it.from, depth, is_lenient(it, depth)))).collect();
         let identities: Vec<Option<(usize, &Node)>> =
             self.chain.iter().map(|it| it.identity.as_ref().map(|node| (body.add(node, 0, false), node))).collect();
         identities.iter().flatten().for_each(|(atom, _)| body.mark_as_node(*atom));
@@ -225,7 +227,9 @@ impl<'a> Draft<'a> {
     fn comment(&self, links: &[&Line]) -> String {
         let (Drawing { source, target, .. }, entity) = (self.drawing, self.entity());
         let name = |node: &[Step]| node[node.len() - 1].to_string();
-        let records: BTreeSet<&[Step]> = self.fields.iter().map(|it| source.record(&it.from)).collect();
+        let repeats = |it: &&Line| source.is_repeated(&it.from) && !entity.anchors.contains(&it.from);
+        let holder = |it: &'a Line| source.record(&it.from[..it.from.len() - usize::from(repeats(&it))]);
+        let records: BTreeSet<&[Step]> = self.fields.iter().map(holder).collect();
         let innermost =
             records.iter().filter(|own| !records.iter().any(|it| it.len() > own.len() && it.starts_with(own)));
         let from = listed(innermost.map(|it| name(it)), "and");
@@ -251,11 +255,13 @@ impl<'a> Draft<'a> {
             }
             () => format!("Each distinct {from} becomes one {}{place}", name(&entity.node)),
         };
-        if links.is_empty() {
-            format!("{sentence}.")
-        } else {
-            format!("{sentence}.\n% {joins}, and what has no partner is left out.")
-        }
+        let several = listed(self.fields.iter().filter(repeats).map(|it| name(&it.from)), "or");
+        let lines = [
+            Some(format!("{sentence}.")),
+            (!several.is_empty()).then(|| format!("With several {several}, it becomes one for each.")),
+            (!links.is_empty()).then(|| format!("{joins}, and what has no partner is left out.")),
+        ];
+        lines.into_iter().flatten().collect::<Vec<_>>().join("\n% ")
     }
 
     /// The nodes that this rule makes below one.

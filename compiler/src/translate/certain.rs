@@ -256,10 +256,13 @@ impl<'a> Search<'a> {
 
     /// Why the rules can touch all that the query needs, and still the target does not prove it.
     fn why_unproved(&self, facts: &Facts, needs: &[Need]) -> &'static str {
-        let mut atoms = self.translator.patterns.iter().flat_map(|it| &it.atoms);
+        let names = || self.translator.patterns.iter().flat_map(|it| &it.atoms).flat_map(|atom| &atom.name);
+        let is_unnamed = |&(node, _): &Need| {
+            facts.nodes[facts.find(node)].name.as_ref().is_some_and(|own| names().all(|name| name != own))
+        };
         if self.translator.mapping.normalize_whitespace && needs.iter().any(|&(_, is_valued)| is_valued) {
             "the rules normalize white space, so the target has `normalize-space(…)` of a value and not the value"
-        } else if facts.types().is_none() && atoms.any(|atom| atom.name.is_none()) {
+        } else if facts.types().is_none() && needs.iter().any(is_unnamed) {
             "a rule takes any name, and the target does not show its namespace or spelling; name a source DTD, which `heptox infer --dtd-of` can make"
         } else {
             "a rule reads something that the target does not show, or the same nodes can be made in another way"

@@ -168,7 +168,8 @@ impl Translator {
         notes.into_iter().filter(|(applies, _)| *applies).map(|(_, note)| note.to_owned()).collect()
     }
 
-    fn print_plainly(&self, query: &Query, side: Side) -> String {
+    /// With every step of every path, so that it means the same on documents that are not valid.
+    pub fn print_plainly(&self, query: &Query, side: Side) -> String {
         print(
             query,
             &Style {

@@ -152,7 +152,10 @@ impl Unfolder<'_> {
             let mut partial = partial.clone();
             let steps: Vec<usize> = heads.lineage(class).take_while(|&step| Some(step) != above).collect();
             let node = steps.into_iter().rev().fold(parent, |parent, class| Some(partial.add(class, parent)))?;
-            partial.nodes[node].test.clone_from(&atom.name);
+            let own = &heads.classes[class];
+            let has_one_namespace = own.names.iter().flatten().all(|name| name.uri() == own.namespace);
+            let local = || block.local_name(id).filter(|_| has_one_namespace && atom.kind != NodeKind::Text);
+            partial.nodes[node].test = atom.name.clone().or_else(|| Some(Name::new(&own.namespace, local()?)));
             partial.placed.push((id, node));
             Some(partial)
         };

@@ -12,6 +12,8 @@ pub struct Prolog {
     /// The root element that the DOCTYPE names.
     pub root: Option<String>,
     pub dtd: Dtd,
+    /// The text from the DOCTYPE up to the root element.
+    pub doctype: String,
 }
 
 /// Parses the prolog, which is the `file` up to the root element's `<`. More text may follow for messages to show.
@@ -29,7 +31,7 @@ fn read_prolog(text: &str, file: &str, loader: &dyn Loader) -> Result<Prolog, St
     }
     at = skip_misc(text, at)?;
     let mut reader = Reader::new(loader, text.len(), standalone);
-    let mut root = None;
+    let (mut root, doctype) = (None, text[at..].to_owned());
     if text[at..].starts_with("<!DOCTYPE") {
         let mut head = declarations::parse(Rule::doctype_head, text, at)?;
         root = Some(head.seek(Rule::name).text.to_owned());
@@ -52,7 +54,7 @@ fn read_prolog(text: &str, file: &str, loader: &dyn Loader) -> Result<Prolog, St
         let hint = "an XML document begins with its root element, after an optional declaration and one DOCTYPE";
         return Err(Fault::new(at, "this cannot stand before the root element", hint).into());
     }
-    Ok(Prolog { root, dtd: reader.dtd })
+    Ok(Prolog { root, dtd: reader.dtd, doctype })
 }
 
 fn begins_with_declaration(text: &str) -> bool {

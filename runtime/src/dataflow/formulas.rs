@@ -11,7 +11,11 @@ pub fn evaluate(formula: &Formula, row: &[Word], values: &Values) -> Option<Stri
             (!row[*column].is_null()).then(|| values.with_text(row[*column], |text| text.as_str().to_owned()))
         }
         Formula::Constant(text) => Some(text.clone()),
-        Formula::Call(function, arguments) => function
-            .apply(&arguments.iter().map(|argument| evaluate(argument, row, values)).collect::<Option<Vec<_>>>()?),
+        Formula::Call(function, arguments) => {
+            let arguments =
+                arguments.iter().map(|argument| evaluate(argument, row, values)).collect::<Option<Vec<_>>>()?;
+            crate::allowance::spend(arguments.iter().map(String::len).sum());
+            function.apply(&arguments)
+        }
     }
 }

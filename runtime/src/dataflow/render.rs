@@ -23,6 +23,7 @@ use super::batches::{RowBatcher, Trace};
 use super::distinct::distinct;
 use super::formulas::evaluate;
 use super::rows::{Diff, Rows, RowsBuilder, Time};
+use crate::allowance;
 use crate::values::{Values, Word};
 
 type Input = Handle<Time, CapacityContainerBuilder<Rows>>;
@@ -193,8 +194,12 @@ impl<'scope> Renderer<'_, 'scope> {
                 || arrange_core(self.streams[side].clone(), Pipeline, "Arrange", |_, _| RowBatcher::new(keys));
             self.arrangements.entry(side).or_insert_with(arrange).clone()
         });
-        let (mut tests, mut joined) = (Tests::new(tests, self.values), Vec::new());
+        let (mut tests, mut joined, mut pairs) = (Tests::new(tests, self.values), Vec::new(), 0u16);
         join_traces::<_, _, _, _, RowsBuilder>(left, right, "Join", move |key, left, right, time, a, b, out| {
+            pairs = pairs.wrapping_add(1);
+            if pairs == 0 {
+                allowance::spend(0);
+            }
             joined.clear();
             joined.extend(key.iter().chain(left).chain(right).copied());
             if tests.pass(|column| joined[column]) {

@@ -85,6 +85,7 @@ impl RowsBuilder {
     pub fn push(&mut self, row: impl IntoIterator<Item = Word>, change: (Time, Diff)) {
         self.current.push(row, change);
         if self.current.changes.len() == BATCH {
+            crate::allowance::spend(8 * BATCH * (2 + self.current.table.width()));
             let table = Table::with_capacity(self.current.table.width(), BATCH);
             let next = Rows { table, changes: Vec::with_capacity(BATCH) };
             self.full.push_back(std::mem::replace(&mut self.current, next));

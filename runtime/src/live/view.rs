@@ -114,7 +114,9 @@ impl LiveView {
     }
 
     pub fn apply_patch(&mut self, patch: &Source) -> Result<Changes, Diagnostic> {
-        let (document, _) = self.forest.read(patch, &self.settings.dtd_folders)?;
+        // A patch that is no file may come from anyone, and so has no file read.
+        let folders = patch.path().map(|_| self.settings.dtd_folders.clone()).unwrap_or_default();
+        let (document, _) = self.forest.read(patch, &folders)?;
         let few = self.settings.piece_size >> 12;
         self.transact(&[document], |editor, documents| Patcher { editor, documents, few }.apply(document, patch))
     }
@@ -174,7 +176,10 @@ impl LiveView {
 
     /// The documents as they are now, with entities expanded and defaults written out.
     pub fn sources(&self) -> Vec<Source> {
-        let source = |node| Source::bytes(self.documents[&node].name.clone(), self.forest.serialize(node));
+        let source = |node| {
+            let Document { name, prolog, .. } = &self.documents[&node];
+            Source::bytes(name, [prolog.doctype.as_bytes(), &self.forest.serialize(node)].concat())
+        };
         self.forest.children(NodeId::TOP).map(source).collect()
     }
 

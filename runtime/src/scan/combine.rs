@@ -33,6 +33,9 @@ pub(super) fn combine(own: &[Word], shares: &[Share], lists: &[Table], out: &mut
     let side_by_side = shares.iter().filter(|share| share.zipped).map(|share| share.count).max().unwrap_or(1);
     let product =
         shares.iter().filter(|share| !share.zipped).fold(1usize, |all, share| all.saturating_mul(share.count));
+    if product > FEW {
+        crate::allowance::spend(product.saturating_mul(side_by_side).saturating_mul(8 * out.width()));
+    }
     for combination in 0..product {
         for turn in 0..side_by_side {
             let mut digits = combination;

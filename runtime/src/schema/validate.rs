@@ -16,7 +16,7 @@ pub fn validate(source: &Source, dtd: Option<&Dtd>, folders: &DtdFolders) -> Res
     let mut validator = Validator::new(dtd.cloned().unwrap_or_default());
     validator.takes_own_dtd = dtd.is_none();
     xml::read_document(source, folders, &mut validator)?;
-    let Prolog { dtd, root } = &*validator.prolog;
+    let Prolog { dtd, root, .. } = &*validator.prolog;
     if dtd.order.is_empty() || !dtd.unread.is_empty() {
         let cause = dtd.unread.first().map_or(
             if root.is_some() { "its DOCTYPE declares no element" } else { "it has no DOCTYPE" },
@@ -82,7 +82,7 @@ impl Validator {
     pub fn new(dtd: Dtd) -> Self {
         let (automata, open, ids, references, faults) = Default::default();
         Self {
-            prolog: Arc::new(Prolog { root: None, dtd }),
+            prolog: Arc::new(Prolog { dtd, ..Prolog::default() }),
             takes_own_dtd: false,
             automata,
             open,

@@ -21,7 +21,7 @@ pub use attributes::{Attribute, Attributes};
 pub use dtd_files::{DtdFolders, read_dtd, read_text};
 pub use failure::{ReadError, locate};
 pub use framing::PatchStream;
-pub use reader::{Handler, Name, Reader, StartTag, default_namespace, offset_of, read_document};
+pub use reader::{Handler, Name, Reader, StartTag, check_document, default_namespace, offset_of, read_document, root};
 pub use serializer::{Serializer, rewritten};
 pub use source::Source;
 pub use splitter::{Document, OpenTag, PIECE_SIZE, Piece, Splitter};

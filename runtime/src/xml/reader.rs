@@ -79,25 +79,37 @@ pub fn read_document(source: &Source, folders: &DtdFolders, handler: &mut impl H
     read_all().map_err(|error: ReadError| error.explain(source))
 }
 
-/// What the root element declares, if it does. Only the document's beginning is read.
-pub fn default_namespace(source: &Source, folders: &DtdFolders) -> Option<String> {
-    struct Root(Option<Vec<(String, String)>>);
-    impl Handler for Root {
-        fn resume(&mut self, _: &StartTag) {}
-        fn start(&mut self, tag: &StartTag) {
-            self.0.get_or_insert_with(|| tag.declarations.to_vec());
-        }
-        fn text(&mut self, _: &str) {}
-        fn end(&mut self) {}
+/// Only whether it is well-formed.
+pub fn check_document(source: &Source, folders: &DtdFolders) -> Result<(), Diagnostic> {
+    read_document(source, folders, &mut Root(None))
+}
+
+/// Hears only of the first element.
+struct Root(Option<(String, Option<String>)>);
+
+impl Handler for Root {
+    fn resume(&mut self, _: &StartTag) {}
+
+    fn start(&mut self, tag: &StartTag) {
+        let default = tag.declarations.iter().find(|(prefix, uri)| prefix.is_empty() && !uri.is_empty());
+        self.0.get_or_insert_with(|| (tag.name.local.to_owned(), default.map(|(_, uri)| uri.clone())));
     }
-    let (piece, mut root) = (
-        Splitter::new(std::slice::from_ref(source), folders, 1 << 10)
-            .next::<ReadError>(&mut |_, _| Ok(None))
-            .ok()??,
-        Root(None),
-    );
+
+    fn text(&mut self, _: &str) {}
+
+    fn end(&mut self) {}
+}
+
+/// The root element's local name, and the default namespace that it declares. Only the beginning is read.
+pub fn root(source: &Source, folders: &DtdFolders) -> Option<(String, Option<String>)> {
+    let mut splitter = Splitter::new(std::slice::from_ref(source), folders, 1 << 10);
+    let (piece, mut root) = (splitter.next::<ReadError>(&mut |_, _| Ok(None)).ok()??, Root(None));
     Reader::default().read(&piece, &mut root).ok()?;
-    root.0?.into_iter().find(|(prefix, uri)| prefix.is_empty() && !uri.is_empty()).map(|(_, uri)| uri)
+    root.0
+}
+
+pub fn default_namespace(source: &Source, folders: &DtdFolders) -> Option<String> {
+    root(source, folders)?.1
 }
 
 /// Its buffers are reused from piece to piece.

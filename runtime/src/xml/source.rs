@@ -49,6 +49,10 @@ impl Source {
         }
     }
 
+    pub fn in_memory(&self) -> Option<&Arc<[u8]>> {
+        if let Origin::Bytes(bytes) = &self.origin { Some(bytes) } else { None }
+    }
+
     /// The folder that its DTD is looked for in.
     pub fn folder(&self) -> Option<&Path> {
         self.path().map(|path| path.parent().filter(|parent| parent != &Path::new("")).unwrap_or(Path::new(".")))

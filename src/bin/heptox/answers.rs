@@ -29,7 +29,7 @@ pub struct Printer<'a> {
 }
 
 /// On one line, and harmless to a terminal.
-fn visible(value: Option<&str>) -> String {
+pub fn visible(value: Option<&str>) -> String {
     let shown = |c: char| if c.is_control() { c.escape_default().to_string() } else { c.to_string() };
     value.map_or("(null)".to_owned(), |value| value.chars().map(shown).collect())
 }

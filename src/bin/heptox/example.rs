@@ -77,7 +77,7 @@ pub fn write_out(name: &str, folder: &Path) -> Result<String> {
 }
 
 /// A path as one word for a shell.
-fn word(path: &Path) -> String {
+pub fn word(path: &Path) -> String {
     let text = path.display().to_string();
     let is_plain = text.chars().all(|c| c.is_alphanumeric() || "/._-".contains(c));
     if is_plain { text } else { format!("'{}'", text.replace('\'', r"'\''")) }

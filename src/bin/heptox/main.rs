@@ -9,6 +9,7 @@ mod infer;
 mod inputs;
 mod job;
 mod outside;
+mod peer;
 mod progress;
 mod query;
 mod report;
@@ -59,6 +60,11 @@ enum Command {
     Validate(validate::Validate),
     Infer(infer::Infer),
     Studio(studio::Studio),
+    Serve(peer::Serve),
+    Ask(peer::Ask),
+    Invite(peer::Invite),
+    Join(peer::Join),
+    Leave(peer::Leave),
 }
 
 /// How a command that did its work came out.
@@ -82,6 +88,11 @@ fn main() -> ExitCode {
         Command::Validate(command) => command.execute(),
         Command::Infer(command) => command.execute(),
         Command::Studio(command) => command.execute(),
+        Command::Serve(command) => command.execute(),
+        Command::Ask(command) => command.execute(),
+        Command::Invite(command) => command.execute(),
+        Command::Join(command) => command.execute(),
+        Command::Leave(command) => command.execute(),
     };
     match outcome {
         Ok(Outcome::Done) => ExitCode::SUCCESS,

@@ -24,15 +24,24 @@ pub fn notes(notes: &[String]) {
     notes.iter().for_each(|note| line(format_args!("note: {note}")));
 }
 
+/// For a reader elsewhere, without colour.
+pub fn explain(error: &anyhow::Error) -> String {
+    render(error, false)
+}
+
+fn render(error: &anyhow::Error, colour: bool) -> String {
+    match (error.downcast_ref::<Diagnostics>(), error.downcast_ref::<Diagnostic>()) {
+        (Some(all), _) => all.render(colour),
+        (_, Some(one)) => one.render(colour),
+        _ => Diagnostic::error(format!("{error:#}")).render(colour),
+    }
+}
+
 pub fn failure(error: &anyhow::Error) -> ExitCode {
     if error.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe) {
         return ExitCode::SUCCESS;
     }
-    match (error.downcast_ref::<Diagnostics>(), error.downcast_ref::<Diagnostic>()) {
-        (Some(all), _) => line(all.render(uses_colour())),
-        (_, Some(one)) => line(one.render(uses_colour())),
-        _ => line(Diagnostic::error(format!("{error:#}")).render(uses_colour())),
-    }
+    line(render(error, uses_colour()));
     ExitCode::from(ERROR_STATUS)
 }
 

@@ -1,0 +1,209 @@
+//! One arrival of a query at a peer: translated, answered, and passed on.
+
+use std::num::NonZeroUsize;
+use std::sync::{Arc, PoisonError};
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result, anyhow, bail, ensure};
+use futures_util::future::{join, join_all};
+use heptox_compiler::query::{Query, lower};
+use heptox_grammar::rules::Side;
+use heptox_grammar::{Diagnostic, SourceFile};
+use heptox_runtime::{Allowance, Exceeded, Row, Settings, answer};
+use tokio::sync::mpsc::Sender;
+use tokio::task::spawn_blocking;
+use tokio::time::timeout_at;
+
+use super::acquaintances::Acquaintance;
+use super::admission::Ticket;
+use super::client::{Lines, send};
+use super::protocol::{Event, Name, Question, Seconds};
+use super::serve::Peer;
+use super::snapshot::Snapshot;
+use super::visits::{Form, MOST_FORMS};
+
+const LINE_BYTES: usize = 64 << 10;
+const LATE: &str = "the deadline passed before it had answered";
+
+pub struct Arrival {
+    pub peer: Arc<Peer>,
+    /// Its path ends in this peer.
+    pub question: Question,
+    /// `None` if a client asks.
+    pub from: Option<Arc<Acquaintance>>,
+    pub deadline: Instant,
+    /// Work on other threads holds the arrival, and so this, until it ends.
+    pub _ticket: Arc<Ticket>,
+}
+
+/// What is left to do for an arrival.
+struct Work {
+    form: Arc<Form>,
+    answers: bool,
+    ahead: Vec<Arc<Acquaintance>>,
+    seconds: Seconds,
+}
+
+pub fn parse(text: &str) -> Result<Query, Diagnostic> {
+    lower(&SourceFile::new("<query>", text), &[])
+}
+
+fn reason(error: &anyhow::Error) -> String {
+    error.downcast_ref::<Diagnostic>().map_or_else(|| format!("{error:#}"), |it| it.message.clone())
+}
+
+fn size(row: &Row) -> usize {
+    row.iter().map(|cell| 4 + cell.as_ref().map_or(0, String::len)).sum()
+}
+
+impl Arrival {
+    pub async fn handle(self: Arc<Self>, out: &Sender<Event>) {
+        let path = &self.question.path;
+        let prepared = timeout_at(self.deadline.into(), Arc::clone(&self).prepare()).await.context(LATE).flatten();
+        let (work, snapshot) = match prepared {
+            Ok(prepared) => prepared,
+            Err(error) => return self.or_missing(path.clone(), out, async { Err(error) }).await,
+        };
+        let local = self.or_missing(path.clone(), out, Arc::clone(&self).answer(&work, snapshot, out));
+        let forwarded = work.ahead.iter().map(|to| {
+            let path = [&path[..], std::slice::from_ref(&to.name)].concat();
+            self.or_missing(path.clone(), out, self.forward(to, path, &work.form, out))
+        });
+        join(local, join_all(forwarded)).await;
+    }
+
+    async fn or_missing(&self, path: Vec<Name>, out: &Sender<Event>, task: impl Future<Output = Result<()>>) {
+        let outcome = timeout_at(self.deadline.into(), task).await.map_err(|_| anyhow!(LATE)).flatten();
+        if let (Err(error), Some(peer)) = (outcome, path.last()) {
+            let reason = reason(&error);
+            tracing::warn!(query = %self.question.id, %peer, ?reason, "no whole answer");
+            let _ = out.send(Event::Missing { path, reason }).await;
+        }
+    }
+
+    async fn prepare(self: Arc<Self>) -> Result<(Work, Arc<Snapshot>)> {
+        let snapshot = self.peer.store.with(|documents| documents.snapshot()).await?;
+        let turn = Arc::clone(&self.peer.translators).acquire_owned().await?;
+        spawn_blocking(move || {
+            let _turn = turn;
+            Ok((self.claim(&snapshot)?, snapshot))
+        })
+        .await?
+    }
+
+    fn claim(&self, snapshot: &Snapshot) -> Result<Work> {
+        let (started, bridge) = (Instant::now(), self.from.as_ref().and_then(|from| from.bridge.as_ref()));
+        let is_usual = bridge.is_none_or(|it| it.side == Side::Target || snapshot.suits(&it.translator));
+        let mut seconds = Seconds { answering: started.elapsed().as_secs_f64(), ..Seconds::default() };
+
+        let visit = self.peer.visits.of(&self.question.id, self.deadline);
+        let mut visit = visit.lock().unwrap_or_else(PoisonError::into_inner);
+        let (started, sender) = (Instant::now(), self.from.as_ref().map(|from| &from.name));
+        let key = (sender.cloned(), self.question.query.clone());
+        if !visit.translated.contains_key(&key) {
+            ensure!(
+                visit.translated.len() < MOST_FORMS,
+                "the query came in more than {MOST_FORMS} forms; allow fewer hops"
+            );
+            visit.translated.insert(key.clone(), Arc::new(self.translate(is_usual)?));
+        }
+        let form = Arc::clone(&visit.translated[&key]);
+        let mut ahead = self.peer.acquaintances.all();
+        ahead.retain(|it| Some(&it.name) != sender && !form.query.arms.is_empty());
+        let names: Vec<Name> = ahead.iter().map(|it| it.name.clone()).collect();
+        let (answers, names) = visit.claim(&form, &names, self.question.hops);
+        ahead.retain(|it| names.contains(&it.name));
+        seconds.translating = started.elapsed().as_secs_f64();
+        Ok(Work { form, answers, ahead, seconds })
+    }
+
+    /// `is_usual` says that the documents are what a translation takes for granted.
+    fn translate(&self, is_usual: bool) -> Result<Form> {
+        let (query, text) = (parse(&self.question.query)?, self.question.query.clone());
+        let Some(bridge) = self.from.as_ref().and_then(|from| from.bridge.as_ref()) else {
+            return Ok(Form { query, text, local: None, notes: Vec::new() });
+        };
+        let translation = bridge.translator.translate(&query, bridge.side, false)?;
+        let local = (!is_usual).then(|| bridge.unassuming().translate(&query, bridge.side, false)).transpose()?;
+        Ok(Form {
+            text: bridge.translator.print_plainly(&translation.query, bridge.side),
+            query: translation.query,
+            local: local.map(|it| it.query),
+            notes: translation.notes,
+        })
+    }
+
+    async fn answer(self: Arc<Self>, work: &Work, snapshot: Arc<Snapshot>, out: &Sender<Event>) -> Result<()> {
+        let (form, path, mut seconds) = (Arc::clone(&work.form), self.question.path.clone(), work.seconds);
+        if work.answers && !form.local.as_ref().unwrap_or(&form.query).arms.is_empty() {
+            let turn = Arc::clone(&self.peer.answerers).acquire_owned().await?;
+            let started = Instant::now();
+            let rows = spawn_blocking(move || {
+                let _turn = turn;
+                self.rows(form.local.as_ref().unwrap_or(&form.query), &snapshot)
+            });
+            let mut rows = rows.await??.into_iter().peekable();
+            seconds.answering += started.elapsed().as_secs_f64();
+            while rows.peek().is_some() {
+                let mut bytes = 0;
+                let next = || rows.next_if(|_| bytes < LINE_BYTES).inspect(|row| bytes += size(row));
+                out.send(Event::Rows { path: path.clone(), rows: std::iter::from_fn(next).collect() }).await?;
+            }
+        }
+        Ok(out.send(Event::Answered { path, notes: work.form.notes.clone(), seconds }).await?)
+    }
+
+    fn rows(&self, query: &Query, snapshot: &Snapshot) -> Result<Vec<Row>> {
+        let limits = self.peer.config.limits;
+        let settings =
+            Settings { workers: NonZeroUsize::new(1), dtd_folders: snapshot.folders.clone(), ..Settings::default() };
+        let allowance = Allowance { deadline: self.deadline, bytes: limits.work_bytes };
+        let rows = match allowance.run(|| answer(query, &snapshot.sources, &settings)) {
+            Ok(rows) => rows?,
+            Err(Exceeded::Time) => bail!(LATE),
+            Err(Exceeded::Memory) => {
+                bail!("the query takes more than its limit of {} bytes of work", limits.work_bytes)
+            }
+        };
+        let bytes: usize = rows.iter().map(size).sum();
+        ensure!(bytes <= limits.answer_bytes, "its answer is larger than its limit of {} bytes", limits.answer_bytes);
+        Ok(rows)
+    }
+
+    async fn forward(&self, to: &Acquaintance, path: Vec<Name>, form: &Form, out: &Sender<Event>) -> Result<()> {
+        let Some(hops) = self.question.hops.checked_sub(1) else { return Ok(out.send(Event::Beyond { path }).await?) };
+        // The next peer gives up a little sooner, so that it can still say who held it up.
+        let (started, left) = (Instant::now(), self.deadline.saturating_duration_since(Instant::now()));
+        let seconds = (left - (left / 10).min(Duration::from_millis(500))).as_secs_f64();
+        let question = Question { query: form.text.clone(), hops, seconds, ..self.question.clone() };
+        let request = self.peer.client.post(to.url.route("/v1/forward")).bearer_auth(&to.secret).json(&question);
+        // Escapes can make a text six times as long.
+        let mut lines =
+            Lines::new(send(request).await?, self.peer.config.limits.answer_bytes.saturating_mul(6).max(1 << 20));
+        let network = started.elapsed().as_secs_f64();
+        loop {
+            let mut event = lines.next().await?.context("its answer broke off")?;
+            match &mut event {
+                Event::End { .. } => return Ok(()),
+                Event::Unknown => continue,
+                Event::Rows { rows, .. } => {
+                    ensure!(
+                        rows.iter().all(|row| row.len() == form.query.labels.len()),
+                        "it sent rows of another width"
+                    );
+                }
+                Event::Answered { path: own, seconds, .. } if own.len() == path.len() => seconds.network = network,
+                _ => {}
+            }
+            let (Event::Rows { path: own, .. }
+            | Event::Answered { path: own, .. }
+            | Event::Missing { path: own, .. }
+            | Event::Beyond { path: own }) = &event
+            else {
+                continue;
+            };
+            ensure!(own.starts_with(&path), "it goes by another name than {}", to.name);
+            out.send(event).await?;
+        }
+    }
+}

@@ -1,0 +1,149 @@
+//! A peer's routes. Each says whom it serves before it reads a body.
+
+mod documents;
+mod members;
+mod queries;
+
+use std::convert::Infallible;
+use std::sync::Arc;
+use std::time::Duration;
+
+use axum::Router;
+use axum::body::{Body, Bytes};
+use axum::extract::{Request, State};
+use axum::http::{HeaderMap, StatusCode, header};
+use axum::middleware::{self, Next};
+use axum::response::{IntoResponse, Response};
+use axum::routing::{delete, get, post};
+use futures_util::{Stream, StreamExt};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use serde_json::json;
+
+use super::admission::{Caller, Pool, Ticket};
+use super::protocol::Refusal;
+use super::serve::Peer;
+use crate::report;
+use crate::secrets::is_same;
+
+const BODY_SECONDS: u64 = 60;
+
+pub fn router(peer: &Arc<Peer>) -> Router {
+    let only = |is_fit: fn(&Caller) -> bool| middleware::from_fn_with_state((Arc::clone(peer), is_fit), guard);
+    let clients = Router::new()
+        .route("/v1/query", post(queries::query))
+        .route("/v1/patch", post(documents::patch))
+        .route("/v1/documents/{number}", get(documents::document))
+        .route("/v1/views/{name}", get(documents::view))
+        .route("/v1/views/{name}/feed", get(documents::feed))
+        .route("/v1/invitations", post(members::invite))
+        .route("/v1/acquaintances", get(members::list).post(members::join))
+        .route("/v1/acquaintances/{name}", delete(members::leave))
+        .fallback(async || Refused::new(StatusCode::NOT_FOUND, "there is no such route"))
+        .layer(only(|caller| matches!(caller, Caller::Client(_))));
+    let acquaintances = Router::new()
+        .route("/v1/forward", post(queries::forward))
+        .route("/v1/farewell", post(members::farewell))
+        .route_layer(only(|caller| matches!(caller, Caller::Acquaintance(_))));
+    let guests = Router::new()
+        .route("/v1/introduction", post(members::introduction))
+        .route_layer(only(|caller| matches!(caller, Caller::Guest { .. })));
+    let health = get(async || one_line(&json!({"status": "ok"})));
+    clients.merge(acquaintances).merge(guests).route("/health", health).with_state(Arc::clone(peer))
+}
+
+fn identify(peer: &Peer, headers: &HeaderMap) -> Option<Caller> {
+    let (scheme, secret) = headers.get(header::AUTHORIZATION)?.to_str().ok()?.split_once(' ')?;
+    let secret = Some(secret.trim()).filter(|_| scheme.eq_ignore_ascii_case("bearer"))?;
+    let client = peer.tokens.iter().position(|token| is_same(token, secret)).map(Caller::Client);
+    let acquaintance =
+        peer.acquaintances.all().into_iter().find(|it| is_same(&it.secret, secret)).map(Caller::Acquaintance);
+    let guest = peer.acquaintances.is_invitation(secret).then(|| Caller::Guest { invitation: secret.to_owned() });
+    client.or(acquaintance).or(guest)
+}
+
+type Guarded = (Arc<Peer>, fn(&Caller) -> bool);
+
+async fn guard(State((peer, is_fit)): State<Guarded>, mut request: Request, next: Next) -> Result<Response, Refused> {
+    let Some(caller) = identify(&peer, request.headers()).filter(is_fit) else {
+        tracing::debug!("refused a wrong secret");
+        let message = "this token, secret or invitation is not good here; send one as `Authorization: Bearer …`";
+        return Err(Refused::new(StatusCode::UNAUTHORIZED, message));
+    };
+    let queries = peer.config.limits.queries;
+    let ticket = match &caller {
+        Caller::Client(client) => admit(&peer, Pool::Requests(*client), queries.saturating_mul(2), "requests"),
+        // One query can come over one edge in many forms.
+        Caller::Acquaintance(it) => {
+            admit(&peer, Pool::Forwarded(it.name.clone()), queries.saturating_mul(16), "queries")
+        }
+        Caller::Guest { .. } => admit(&peer, Pool::Guests, 4, "introductions"),
+    }?;
+    request.extensions_mut().insert(caller);
+    request.extensions_mut().insert(Arc::clone(&ticket));
+    Ok(next.run(request).await)
+}
+
+fn admit(peer: &Peer, pool: Pool, most: usize, things: &str) -> Result<Arc<Ticket>, Refused> {
+    let message = || format!("this caller has {most} {things} under way, which is the limit; try again shortly");
+    peer.admission.admit(pool, most).ok_or_else(|| Refused::new(StatusCode::TOO_MANY_REQUESTS, message()))
+}
+
+struct Refused(StatusCode, String);
+
+impl Refused {
+    fn new(status: StatusCode, message: impl Into<String>) -> Self {
+        Self(status, message.into())
+    }
+}
+
+impl<E: Into<anyhow::Error>> From<E> for Refused {
+    fn from(error: E) -> Self {
+        let error = error.into();
+        let is_ours = error.downcast_ref::<std::io::Error>().is_some();
+        Self(if is_ours { StatusCode::INTERNAL_SERVER_ERROR } else { StatusCode::BAD_REQUEST }, report::explain(&error))
+    }
+}
+
+impl IntoResponse for Refused {
+    fn into_response(self) -> Response {
+        let advice = match self.0 {
+            StatusCode::UNAUTHORIZED => Some([(header::WWW_AUTHENTICATE, "Bearer")]),
+            StatusCode::TOO_MANY_REQUESTS => Some([(header::RETRY_AFTER, "1")]),
+            _ => None,
+        };
+        (self.0, advice, one_line(&Refusal { error: self.1 })).into_response()
+    }
+}
+
+fn line(value: &impl Serialize) -> Bytes {
+    let mut bytes = serde_json::to_vec(value).expect("all keys are strings");
+    bytes.push(b'\n');
+    bytes.into()
+}
+
+fn one_line(value: &impl Serialize) -> Response {
+    ([(header::CONTENT_TYPE, "application/json")], line(value)).into_response()
+}
+
+fn lines(lines: impl Stream<Item = Bytes> + Send + 'static) -> Response {
+    ([(header::CONTENT_TYPE, "application/x-ndjson")], Body::from_stream(lines.map(Ok::<_, Infallible>)))
+        .into_response()
+}
+
+/// Only UTF-8, so that nothing compressed is unpacked.
+async fn read_text(body: Body, most: usize) -> Result<String, Refused> {
+    let too_large =
+        || Refused::new(StatusCode::PAYLOAD_TOO_LARGE, format!("the body is larger than the limit of {most} bytes"));
+    if axum::body::HttpBody::size_hint(&body).lower() > most as u64 {
+        return Err(too_large());
+    }
+    let bytes = tokio::time::timeout(Duration::from_secs(BODY_SECONDS), axum::body::to_bytes(body, most)).await;
+    let bytes = bytes.map_err(|_| Refused::new(StatusCode::REQUEST_TIMEOUT, "the body took too long"))?;
+    let text = String::from_utf8(bytes.map_err(|_| too_large())?.into());
+    text.map_err(|_| Refused::new(StatusCode::BAD_REQUEST, "the body must be plain UTF-8"))
+}
+
+async fn read_json<T: DeserializeOwned>(body: Body, most: usize) -> Result<T, Refused> {
+    Ok(serde_json::from_str(&read_text(body, most).await?)?)
+}

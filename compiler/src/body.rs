@@ -95,6 +95,10 @@ pub enum Term {
     Tag(AtomId),
     /// The local name as it is spelled.
     Name(AtomId),
+    /// An element as XML, for a copy.
+    Markup(AtomId),
+    /// The name of a copy, as the output spells it.
+    Spelling(AtomId),
     Constant(Constant),
     /// A value that no atom holds, but some other part of the block gives.
     Variable(usize),
@@ -105,12 +109,17 @@ impl Term {
     pub fn atom(&self) -> Option<AtomId> {
         match *self {
             Self::Node(atom) | Self::Value(atom) | Self::Tag(atom) | Self::Name(atom) => Some(atom),
+            Self::Markup(atom) | Self::Spelling(atom) => Some(atom),
             Self::Constant(_) | Self::Variable(_) | Self::Call(..) => None,
         }
     }
 
     pub fn text(text: impl Into<String>) -> Self {
         Self::Constant(Constant::string(text))
+    }
+
+    pub fn constant(&self) -> Option<&str> {
+        if let Self::Constant(constant) = self { Some(&constant.text) } else { None }
     }
 
     /// A comparison with it is numeric.
@@ -145,6 +154,8 @@ impl Term {
             Self::Value(_) => Self::Value(atom),
             Self::Tag(_) => Self::Tag(atom),
             Self::Name(_) => Self::Name(atom),
+            Self::Markup(_) => Self::Markup(atom),
+            Self::Spelling(_) => Self::Spelling(atom),
             other => other.clone(),
         }
     }
@@ -152,10 +163,12 @@ impl Term {
     /// A call, worked out as far as its arguments allow.
     pub fn call(function: Function, mut arguments: Vec<Self>) -> Self {
         use Function::{Concat, EscapeAttributeName, EscapeName, NormalizeSpace, Number, UnescapeName};
-        let texts =
-            arguments.iter().map(|it| if let Self::Constant(constant) = it { Some(&constant.text) } else { None });
-        let value =
-            texts.collect::<Option<Vec<_>>>().filter(|_| function != Number).and_then(|texts| function.apply(&texts));
+        let value = arguments
+            .iter()
+            .map(Self::constant)
+            .collect::<Option<Vec<_>>>()
+            .filter(|_| function != Number)
+            .and_then(|texts| function.apply(&texts));
         match (value, function, arguments.as_mut_slice()) {
             (Some(value), ..) => Self::text(value),
             (_, UnescapeName, [Self::Call(EscapeName | EscapeAttributeName, inner)]) => inner.remove(0),
@@ -210,7 +223,9 @@ impl Condition {
         self.right.visit(visit);
     }
     pub fn atoms(&self) -> impl Iterator<Item = AtomId> + use<> {
-        self.left.atom().into_iter().chain(self.right.atom())
+        let mut atoms = Vec::new();
+        self.visit(&mut |leaf| atoms.extend(leaf.atom()));
+        atoms.into_iter()
     }
 
     /// Both atoms, if neither side is a constant.

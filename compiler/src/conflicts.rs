@@ -12,11 +12,15 @@ enum Reason<'a> {
 
 fn reasons(rule: &Rule, atom: usize) -> Vec<Reason<'_>> {
     let Some(value) = rule.head[atom].value.as_ref().map(|it| &it.term) else { return Vec::new() };
+    if rule.head[atom].copied().is_some() {
+        return vec![Reason::Argument(0)];
+    }
     if let Term::Constant(constant) = value {
         return vec![Reason::Constant(&constant.text)];
     }
     let is_joined = |term: &Term| {
-        rule.body
+        rule.clause
+            .body
             .conditions
             .iter()
             .any(|it| it.is_identity() && [(&it.left, &it.right), (&it.right, &it.left)].contains(&(value, term)))
@@ -41,7 +45,7 @@ impl Mapping {
                 .any(|reason| class.clone().all(|(other, at)| reasons(other, at).contains(reason)))
         };
         let has_one_root = self.rules.iter().all(|rule| {
-            let is_root = |term: &Term| matches!(*term, Term::Node(at) if rule.body.atoms[at].parent.is_none() && !rule.body.atoms[at].descendant);
+            let is_root = |term: &Term| matches!(*term, Term::Node(at) if rule.clause.body.atoms[at].parent.is_none() && !rule.clause.body.atoms[at].descendant);
             let root = &rule.head[0];
             root.class == self.rules[0].head[0].class && root.fixed_name().is_some() && root.id.arguments.iter().all(|it| is_one_document && is_root(&it.term))
         });

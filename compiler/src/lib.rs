@@ -4,6 +4,7 @@
 
 mod body;
 mod check;
+mod clause;
 mod conflicts;
 pub mod infer;
 mod mapping;
@@ -14,4 +15,5 @@ pub mod translate;
 
 pub use body::{Atom, AtomId, Body, Condition, Name, Namespace, Null, Term};
 pub use check::check;
+pub use clause::{Clause, Derivation, Inner, Literal, LiteralKind, Relation};
 pub use mapping::{HeadAtom, HeadName, Identity, Mapping, Operand, Rule, Schema};

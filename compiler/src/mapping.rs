@@ -7,12 +7,15 @@ use heptox_grammar::names::{XML_NAMESPACE, local_part};
 use heptox_grammar::rules::NodeKind;
 use heptox_grammar::{Diagnostic, Place, SourceFile, Span};
 
-use crate::{AtomId, Body, Name, Term};
+use crate::{AtomId, Clause, Name, Relation, Term};
 
 #[derive(Clone, Debug)]
 pub struct Mapping {
     pub file: SourceFile,
     pub rules: Vec<Rule>,
+    pub relations: Vec<Relation>,
+    /// The paths of its tables, as the declarations give them.
+    pub tables: Vec<String>,
     pub source: Option<Schema>,
     pub target: Option<Schema>,
     pub normalize_whitespace: bool,
@@ -29,15 +32,21 @@ impl Mapping {
     /// A text that differs for mappings whose output may differ.
     pub fn identity(&self) -> String {
         let contents = |schema: &Schema| format!("{:?}", BTreeMap::from_iter(&schema.dtd.elements));
-        [self.file.text.clone()].into_iter().chain(self.target.as_ref().map(contents)).collect()
+        let facts = self.relations.iter().map(|relation| format!("{:?}", relation.facts));
+        [self.file.text.clone()].into_iter().chain(self.target.as_ref().map(contents)).chain(facts).collect()
+    }
+
+    /// Of its rules and its relations, at any depth.
+    pub fn clauses(&self) -> impl Iterator<Item = &Clause> {
+        let derivations = self.relations.iter().flat_map(|relation| &relation.rules).map(|it| &it.clause);
+        self.rules.iter().map(|rule| &rule.clause).chain(derivations).flat_map(Clause::with_inner)
     }
 
     /// The local names that bodies give their root elements.
     pub fn source_roots(&self) -> BTreeSet<&str> {
         let tops = self
-            .rules
-            .iter()
-            .flat_map(|rule| &rule.body.atoms)
+            .clauses()
+            .flat_map(|clause| &clause.body.atoms)
             .filter(|atom| atom.parent.is_none() && !atom.descendant);
         tops.filter_map(|atom| Some(atom.name.as_ref()?.local.as_str())).collect()
     }
@@ -75,7 +84,9 @@ impl Schema {
 pub struct Rule {
     /// The root first, and parents before their children. A leaf is an element with a text child.
     pub head: Vec<HeadAtom>,
-    pub body: Body,
+    pub clause: Clause,
+    /// With their `$`, in the order in which they are bound.
+    pub variables: Vec<(String, Operand)>,
     pub span: Span,
 }
 
@@ -96,7 +107,7 @@ pub struct HeadAtom {
     pub kind: NodeKind,
     pub name: HeadName,
     pub id: Identity,
-    /// Of an attribute or a text.
+    /// Of an attribute, a text or a copy.
     pub value: Option<Operand>,
     /// Atoms that may make the same node share a class, across all rules.
     pub class: usize,
@@ -117,6 +128,11 @@ impl HeadAtom {
 
     pub fn operands(&self) -> impl Iterator<Item = &Operand> {
         self.distinguishing().chain(&self.value)
+    }
+
+    /// The body atom that it copies.
+    pub fn copied(&self) -> Option<AtomId> {
+        if let Some(Operand { term: Term::Markup(atom), .. }) = self.value { Some(atom) } else { None }
     }
 
     pub fn fixed_name(&self) -> Option<&str> {
@@ -146,4 +162,23 @@ pub struct Operand {
     pub term: Term,
     /// The body atoms that bind the variable. The earliest of their nodes is its place in the source.
     pub origins: Vec<AtomId>,
+    /// More such places, as variables that relations give.
+    pub places: Vec<usize>,
+    /// The variable that orders the items of one `tokenize`.
+    pub turn: Option<usize>,
+}
+
+impl Operand {
+    /// With no place in the source.
+    pub fn new(term: Term) -> Self {
+        Self { term, origins: Vec::new(), places: Vec::new(), turn: None }
+    }
+
+    /// It lies at the earliest place of any of the others.
+    pub fn made_of<'a>(term: Term, others: impl Iterator<Item = &'a Self> + Clone) -> Self {
+        let distinct = |all: BTreeSet<usize>| Vec::from_iter(all);
+        let origins = distinct(others.clone().flat_map(|it| &it.origins).copied().collect());
+        let places = distinct(others.clone().flat_map(|it| &it.places).copied().collect());
+        Self { term, origins, places, turn: others.into_iter().find_map(|it| it.turn) }
+    }
 }

@@ -7,7 +7,7 @@ mod comparison;
 mod cursor;
 mod diagnostic;
 pub mod dtd;
-mod functions;
+pub mod functions;
 pub mod names;
 pub mod rules;
 pub mod selector;

@@ -72,6 +72,13 @@ impl Place {
     }
 }
 
+impl Place {
+    /// The line from the place on, cut if it is long.
+    pub fn rest_of_line(&self) -> &str {
+        &self.excerpt[self.marked.start..]
+    }
+}
+
 impl std::fmt::Display for Place {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         write!(f, "{}:{}:{}", self.file, self.line, self.column)

@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use heptox_compiler::Mapping;
 use heptox_compiler::plan::plan_query;
 use heptox_compiler::query::Query;
 use heptox_compiler::translate::Translator;
+use heptox_compiler::{LiteralKind, Mapping};
 use heptox_grammar::rules::Side;
 use heptox_grammar::{Diagnostic, Diagnostics};
 
@@ -23,7 +23,7 @@ pub type Noted = (Vec<Row>, Vec<String>);
 /// Distinct, and in order.
 pub fn answer(query: &Query, sources: &[Source], settings: &Settings) -> Result<Vec<Row>, Diagnostic> {
     let Evaluation { values, harvest, .. } =
-        Input { sources, settings, normalize: false }.evaluate(|spread| plan_query(query, spread))?;
+        Input { sources, settings, mapping: None }.evaluate(|spread| plan_query(query, spread))?;
     let lookup = values.lookup();
     let distinct: hashbrown::HashSet<&[Word]> = harvest.outputs.iter().flatten().flat_map(Table::rows).collect();
     crate::allowance::spend(
@@ -54,6 +54,11 @@ pub fn answer_translated(
     sources: &[Source],
     settings: &Settings,
 ) -> Result<Option<Noted>, Diagnostics> {
+    // A translation searches lists and tables, where the mapping joins with them.
+    let mut literals = mapping.clauses().flat_map(|clause| &clause.literals);
+    if literals.any(|it| matches!(it.kind, LiteralKind::Each { .. })) || !mapping.tables.is_empty() {
+        return Ok(None);
+    }
     let Ok(translation) = Translator::without_assumptions(Arc::clone(mapping)).translate(query, Side::Source, false)
     else {
         return Ok(None);

@@ -2,15 +2,15 @@
 
 use std::sync::{Arc, Mutex};
 
-use heptox_compiler::Body;
-use heptox_compiler::plan::{BodyAtom, Column, Plan, Spread, plan_projections};
+use heptox_compiler::Mapping;
+use heptox_compiler::plan::{BodyAtom, Plan, Projection, Spread, plan_projections};
 use heptox_grammar::Diagnostic;
 use timely::worker::Worker;
 
-use crate::dataflow::{Crew, Dataflow, Table, run_workers};
+use crate::dataflow::{Crew, Dataflow, Table, explain_runaway, run_workers};
 use crate::scan::{Matcher, Padding, Program};
-use crate::values::Values;
-use crate::xml::{Piece, ReadError, Reader, Source, Splitter};
+use crate::values::{Values, Word};
+use crate::xml::{Piece, ReadError, Reader, Source, Splitter, offset_of};
 use crate::{Progress, Settings};
 
 /// The sources, and how to read them.
@@ -18,7 +18,8 @@ use crate::{Progress, Settings};
 pub struct Input<'a> {
     pub sources: &'a [Source],
     pub settings: &'a Settings,
-    pub normalize: bool,
+    /// `None` for a query.
+    pub mapping: Option<&'a Mapping>,
 }
 
 pub struct Evaluation {
@@ -44,6 +45,8 @@ enum Stop {
     Fault(ReadError),
     /// These atoms matched an element that is too large to be one record.
     Large(Vec<BodyAtom>),
+    /// The recursion of this stratum passed its limits.
+    Runaway(usize),
 }
 
 impl From<ReadError> for Stop {
@@ -59,22 +62,26 @@ impl Input<'_> {
         loop {
             let (plan, values) = (make_plan(&spread), Arc::new(Values::default()));
             let splitter = Splitter::new(self.sources, &self.settings.dtd_folders, self.settings.piece_size);
-            let program = Arc::new(Program::new(&plan, self.normalize));
+            let program = Arc::new(Program::new(&plan, self.mapping.is_some_and(|it| it.normalize_whitespace)));
             let pass =
                 Pass { plan: &plan, program, values: &values, splitter: Mutex::new(splitter), settings: self.settings };
             let mut total = Harvest { outputs: vec![Vec::new(); plan.outputs.len()], ..Harvest::default() };
-            let (mut faults, known) = (Vec::new(), spread.len());
+            let (mut faults, mut runaway, known) = (Vec::new(), None, spread.len());
             for outcome in run_workers(workers, |worker, crew| pass.work(worker, crew).inspect_err(|_| crew.stop()))? {
                 match outcome {
                     Ok(harvest) => total.merge(harvest),
                     Err(Stop::Fault(fault)) => faults.push(fault),
                     Err(Stop::Large(atoms)) => spread.extend(atoms),
+                    Err(Stop::Runaway(stratum)) => runaway = Some(stratum),
                 }
             }
             // Pieces are handed out in order and always read to their end, so the first fault is among these.
             if let Some(first) = faults.into_iter().min_by_key(|fault| (fault.document, fault.offset)) {
                 let source = &self.sources[first.document];
                 return Err(first.explain(source));
+            }
+            if let Some((stratum, mapping)) = runaway.zip(self.mapping) {
+                return Err(explain_runaway(stratum, mapping));
             }
             if spread.len() == known {
                 let (stored_bytes, starts) =
@@ -86,8 +93,9 @@ impl Input<'_> {
     }
 
     /// For each body, the texts in the given columns of its rows, distinct and in order.
-    pub fn project(self, projections: &[(Body, Vec<Column>)]) -> Result<Vec<Vec<Vec<String>>>, Diagnostic> {
-        let Evaluation { plan, values, harvest, .. } = self.evaluate(|spread| plan_projections(projections, spread))?;
+    pub fn project(self, mapping: &Mapping, projections: &[Projection]) -> Result<Vec<Vec<Vec<String>>>, Diagnostic> {
+        let Evaluation { plan, values, harvest, .. } =
+            self.evaluate(|spread| plan_projections(mapping, projections, spread))?;
         let lookup = values.lookup();
         let texts = |(output, tables): (&heptox_compiler::plan::Output, Vec<Table>)| {
             let rows = tables.iter().flat_map(Table::rows);
@@ -99,6 +107,15 @@ impl Input<'_> {
             texts
         };
         Ok(plan.outputs.iter().zip(harvest.outputs).map(texts).collect())
+    }
+}
+
+impl Evaluation {
+    /// The document that a node or a position lies in, and its element's offset there.
+    pub fn whereabouts(&self, position: Word) -> Option<(usize, u64)> {
+        let offset = offset_of(Some(position).filter(|it| it.is_node() && *it != Word::START)?.0);
+        let document = self.starts.partition_point(|&start| start <= offset).checked_sub(1)?;
+        Some((document, offset - self.starts[document]))
     }
 }
 
@@ -141,6 +158,7 @@ impl Pass<'_> {
         while worker.has_dataflows() && !crew.is_stopped() {
             crew.step(worker);
             collect(&mut dataflow);
+            dataflow.runaway().map_or(Ok(()), |stratum| Err(Stop::Runaway(stratum)))?;
         }
         harvest.padding = matcher.take_padding();
         Ok(harvest)

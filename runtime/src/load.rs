@@ -9,6 +9,7 @@ use heptox_compiler::{Mapping, Schema};
 use heptox_grammar::rules::{self, Declaration, DeclarationKind, Side};
 use heptox_grammar::{Diagnostic, Diagnostics, SourceFile, Span, arrows, closest};
 
+use crate::tables;
 use crate::xml::{self, DtdFolders, Source};
 
 /// A file that people write, such as rules or a query.
@@ -58,7 +59,9 @@ impl Bundle {
         let folders = DtdFolders::default().beside(source);
         let find = |path: &str| {
             let found = on_disk(path, &folders)?;
-            files.borrow_mut().extend(xml::read_text(&found).map(|file| (path.to_owned(), file.text)));
+            files.borrow_mut().extend(
+                xml::read_text(&found).or_else(|_| tables::decode(&found)).map(|file| (path.to_owned(), file.text)),
+            );
             Some(found)
         };
         let rules = Shelf { find: &find, folders: &folders }.rules(file)?.file.text;
@@ -100,7 +103,13 @@ struct Shelf<'a> {
 
 impl Shelf<'_> {
     fn rules(&self, file: SourceFile) -> Result<Mapping, Diagnostics> {
-        let syntax = rules::parse(&file)?;
+        let mut syntax = rules::parse(&file)?;
+        for table in &mut syntax.tables {
+            let absent =
+                || Diagnostic::error(format!("the table {:?} was not found", table.path)).at(file.place(table.span));
+            let found = (self.find)(&table.path).ok_or_else(|| absent().hint("its path is relative to this file"))?;
+            table.rows = tables::read(table, &tables::decode(&found)?, &file)?;
+        }
         match [Side::Source, Side::Target].map(|side| self.schema(&file, &syntax.declarations, side)) {
             [Ok(source), Ok(target)] => heptox_compiler::check(file, &syntax, source, target),
             schemas => {

@@ -44,9 +44,9 @@ impl Materialized {
 
 pub fn materialize(mapping: &Mapping, sources: &[Source], settings: &Settings) -> Result<Materialized, Diagnostics> {
     let started = Instant::now();
-    let input = Input { sources, settings, normalize: mapping.normalize_whitespace };
-    let Evaluation { plan, values, harvest, workers, stored_bytes, starts } =
-        input.evaluate(|spread| plan_mapping(mapping, spread))?;
+    let input = Input { sources, settings, mapping: Some(mapping) };
+    let evaluation = input.evaluate(|spread| plan_mapping(mapping, spread))?;
+    let Evaluation { plan, values, harvest, .. } = &evaluation;
     let matching = started.elapsed();
 
     settings.report(Progress::Writing);
@@ -54,15 +54,20 @@ pub fn materialize(mapping: &Mapping, sources: &[Source], settings: &Settings) -
     for (template, tables) in plan.templates.iter().zip(&harvest.outputs) {
         glued_rows[template.rule] += tables.iter().map(Table::len).sum::<usize>();
     }
-    let parts = Parts::new(mapping, &plan, &values);
-    let locate = |node: Word| {
-        let offset = xml::offset_of(node.0);
-        let document = starts.partition_point(|&start| start <= offset).checked_sub(1)?;
-        Some(xml::locate(&sources[document], offset - starts[document]))
-    };
-    let written =
-        glue::write_document(mapping, &parts, &values.lookup(), &harvest.outputs, settings.indent, workers, &locate)?;
+    let parts = Parts::new(mapping, plan, values);
+    let locate =
+        |node: Word| evaluation.whereabouts(node).map(|(document, offset)| xml::locate(&sources[document], offset));
+    let written = glue::write_document(
+        mapping,
+        &parts,
+        &values.lookup(),
+        &harvest.outputs,
+        settings.indent,
+        evaluation.workers,
+        &locate,
+    )?;
     let gluing = started.elapsed() - matching;
+    let Evaluation { plan, values, harvest, workers, stored_bytes, .. } = evaluation;
     drop((harvest.outputs, values));
 
     let mut warnings = Vec::new();

@@ -80,10 +80,28 @@ const AWKWARD_RULES: &str = r#"
 const AWKWARD_SOURCE: &str = r#"<r><e k="a b" d="1"/><e k="a b"/><e k=""/><e k="xmlns"/><e k="_x0020_ 1:é&#xF0000;"/><e k='"{&amp;}'/>
     <a_x0020_b n="1"/><_x0000__x00e9_X_X0041_ n="x"/><_x01D4B3_x0041__xD800__x_ n="2"/><_x_ n="3"/><_x0000_x00e9_X_X0041_ n="4"/><c n="5"/></r>"#;
 
+const FULL_RULES: &str = r#"table t($A, $B) from "t.csv".
+    out[sum -> $X] <- r[n -> $A, n -> $B], $X = concat($A + $B, " ", $A * $B - 1, " ", $A div $B, " ", $A idiv $B, " ", $A mod $B).
+    out[rounded -> $X] <- r[n -> $A], $X = concat(round($A), round-half-to-even($A, 1), floor($A), ceiling($A), abs($A)).
+    out[text -> $X] <- r[n -> $A], not matches($A, "^\\d+$"),
+        $X = concat(replace($A, "[^\\d-[x]]", "<$0>", "i"), substring($A, $A, 2), upper-case($A), string-length($A)).
+    out[key -> id(f($A))] <- r[n -> $A].
+    out[found -> $B] <- r[n -> $A], t($A, $B).
+    out[referred -> $A] <- r[n -> $A, n[@refs -> $R]], $A in tokenize($R).
+    out[copy($N)] <- r[n -> $N[not other]]."#;
+
 #[test]
 #[ignore = "needs Saxon-HE"]
 fn printed_translations_run_unchanged() {
-    let sandbox = Sandbox::with(&[("awkward.rules", AWKWARD_RULES), ("awkward.xml", AWKWARD_SOURCE)]);
+    let sandbox =
+        Sandbox::with(&[("awkward.rules", AWKWARD_RULES), ("awkward.xml", AWKWARD_SOURCE), ("full.rules", FULL_RULES)]);
+    let numbers =
+        ["1.50", "-2.5", " 7 ", "1e-3", "+.5E2", "x é_.~", "", "0", "123456789012345678901234567890.1", "INF"];
+    sandbox.write(
+        "full.xml",
+        format!("<r>{}</r>", numbers.map(|it| format!("<n refs='0 1e-3'>{it}<!----></n>")).concat()),
+    );
+    sandbox.write("t.csv", (0..20).fold("a,b\n".to_owned(), |text, row| text + &format!("{row},|{row}\n")));
     sandbox.run("heptox example hospital . && for m in hospital:montreal awkward:awkward; do heptox run ${m%:*}.rules ${m#*:}.xml --compact -o ${m#*:}-mapped.xml; done").succeeded();
     let cases = [
         ("hospital", "target", sandbox.read("q1.xq")),
@@ -104,6 +122,8 @@ fn printed_translations_run_unchanged() {
             "declare namespace q = 'urn:p&amp;q'; /out/*[@* = '\"{&amp;}']/q:mark[. = 'it''s \"{&amp;}\" <']".into(),
         ),
         ("awkward", "source", "/out/tag/text() | /out/small/text()".into()),
+        ("full", "source", "/out/sum | /out/rounded | /out/text | /out/key | /out/found | /out/referred".into()),
+        ("full", "source", "//n[starts-with(., '1') and string-length(.) > 1]/text()".into()),
         ("awkward", "target", "/r/e[@k = '\"{&amp;}']/@k".into()),
     ];
     for (name, to, text) in cases {

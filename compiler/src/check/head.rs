@@ -1,80 +1,100 @@
 //! A rule's head, with its terms resolved against the body.
 
-use heptox_grammar::rules::{self, Id, Label, NodeKind, Tree};
+use heptox_grammar::Span;
+use heptox_grammar::rules::{self, Id, Label, NodeKind, Tree, Variable};
 
-use super::Report;
-use super::namespaces::Namespaces;
-use super::variables::Variables;
-use crate::{Body, HeadAtom, HeadName, Identity, Operand};
+use super::scope::Scope;
+use super::terms::is_function;
+use super::variables::{Sort, Typed};
+use crate::{Clause, HeadAtom, HeadName, Identity, LiteralKind, Operand, Term};
 
 const MAX_ARGUMENTS: usize = 1000;
-
-pub(super) fn lower(
-    tree: &Tree,
-    variables: &mut Variables,
-    namespaces: &mut Namespaces,
-    report: &mut Report,
-) -> Vec<HeadAtom> {
-    let mut lowering = Lowering { atoms: Vec::new(), variables, namespaces, report };
-    lowering.tree(tree, None);
-    lowering.atoms
-}
+/// The function in a copy's id. No rule can spell it.
+const COPY: &str = "copy of";
 
 /// An id of one variable is left out when that is null, so only longer ids tell nulls apart.
-pub(super) fn mark_nulls(head: &[HeadAtom], body: &mut Body) {
+pub(super) fn mark_nulls(head: &[HeadAtom], Clause { body, .. }: &mut Clause) {
     for atom in head {
-        let variables: Vec<_> = atom.id.arguments.iter().filter_map(|argument| argument.term.atom()).collect();
-        if variables.len() > 1 {
-            for step in variables.iter().flat_map(|&variable| body.lineage(variable)).collect::<Vec<_>>() {
+        let variables =
+            atom.id.arguments.iter().map(|argument| &argument.term).filter(|term| term.constant().is_none());
+        if variables.clone().count() > 1 {
+            for step in variables.filter_map(Term::atom).flat_map(|variable| body.lineage(variable)).collect::<Vec<_>>()
+            {
                 body.atoms[step].optional.iter_mut().for_each(|null| null.marked = true);
             }
         }
     }
 }
 
-struct Lowering<'a, 'file> {
-    atoms: Vec<HeadAtom>,
-    variables: &'a mut Variables,
-    namespaces: &'a mut Namespaces,
-    report: &'a mut Report<'file>,
-}
+impl<'a> Scope<'_, 'a> {
+    pub fn head(&mut self, tree: &'a Tree) -> Vec<HeadAtom> {
+        let mut atoms = Vec::new();
+        self.head_tree(tree, None, &mut atoms);
+        atoms
+    }
 
-impl Lowering<'_, '_> {
-    fn tree(&mut self, tree: &Tree, parent: Option<usize>) {
+    fn head_tree(&mut self, tree: &'a Tree, parent: Option<usize>, atoms: &mut Vec<HeadAtom>) {
         if let Some((message, hint)) = misplaced(tree, parent.is_none()) {
-            self.report.error(tree.span, message, hint);
+            self.error(tree.span, message, hint);
         }
-        let Tree { kind, span, .. } = *tree;
+        let (&Tree { kind, span, .. }, context) = (tree, &mut *self.context);
         let name = match &tree.label {
             Label::Name { prefix, local } => {
-                HeadName::Fixed(self.namespaces.target_name(kind, prefix, local, span, self.report))
+                HeadName::Fixed(context.namespaces.target_name(kind, prefix, local, span, &mut context.report))
             }
-            Label::Variable(variable) => {
-                HeadName::Data(self.variables.value(&rules::Term::Variable(variable.clone()), self.report))
-            }
+            Label::Variable(variable) => HeadName::Data(self.text_of(variable)),
             Label::Any => HeadName::Fixed(String::new()),
+            Label::Copy(variable) => return atoms.extend(self.copy(variable, parent, span)),
         };
-        let value = match &tree.id {
-            Some(Id::Term(term)) if tree.children.is_none() => Some(self.variables.value(term, self.report)),
-            _ => None,
+        let (id, value) = match &tree.id {
+            Some(Id::Term(rules::Term::Variable(variable))) if tree.children.is_none() => {
+                let value = self.text_of(variable);
+                (self.identity(tree), Some(value))
+            }
+            Some(Id::Term(_)) if tree.children.is_none() => {
+                let id = self.identity(tree);
+                (id.clone(), id.arguments.into_iter().next())
+            }
+            _ => (self.identity(tree), None),
         };
         let atom = HeadAtom { parent, kind, name, id: Identity::default(), value, class: 0, rank: 0, span };
         if kind != NodeKind::Element {
-            return self.atoms.push(atom);
+            return atoms.push(atom);
         }
-        let element = self.atoms.len();
-        let id = self.identity(tree);
-        self.atoms.push(HeadAtom { id, value: None, ..atom.clone() });
+        let element = atoms.len();
+        atoms.push(HeadAtom { id, value: None, ..atom.clone() });
         if atom.value.is_some() {
-            let name = HeadName::Fixed(String::new());
-            self.atoms.push(HeadAtom { parent: Some(element), kind: NodeKind::Text, name, ..atom });
+            atoms.push(HeadAtom {
+                parent: Some(element),
+                kind: NodeKind::Text,
+                name: HeadName::Fixed(String::new()),
+                ..atom
+            });
         }
-        for child in tree.children() {
-            self.tree(child, Some(element));
-        }
+        tree.children().iter().for_each(|child| self.head_tree(child, Some(element), atoms));
     }
 
-    fn identity(&mut self, tree: &Tree) -> Identity {
+    fn text_of(&mut self, variable: &Variable) -> Operand {
+        self.variable(&Variable { value_of: true, ..variable.clone() }).operand
+    }
+
+    fn copy(&mut self, variable: &Variable, parent: Option<usize>, span: Span) -> Option<HeadAtom> {
+        let typed = self.variable(variable);
+        let Typed { operand, sort } = self.with_atom(typed, span);
+        let (Term::Node(atom), Sort::Node(NodeKind::Element, _)) = (&operand.term, sort) else {
+            let hint = "only a source element can be copied; for an attribute, write `@$Name -> $Value`";
+            if self.is_bound(variable) {
+                self.error(variable.span, format!("`{}` stands for no element", variable.name), hint);
+            }
+            return None;
+        };
+        let [name, value] =
+            [Term::Spelling(*atom), Term::Markup(*atom)].map(|term| Operand { term, ..operand.clone() });
+        let (kind, id) = (NodeKind::Element, Identity { function: Some(COPY.to_owned()), arguments: vec![operand] });
+        Some(HeadAtom { parent, kind, name: HeadName::Data(name), id, value: Some(value), class: 0, rank: 0, span })
+    }
+
+    fn identity(&mut self, tree: &'a Tree) -> Identity {
         let (function, terms) = match &tree.id {
             Some(Id::Skolem { function, arguments }) => (Some(function.clone()), arguments.as_slice()),
             Some(Id::Term(term)) => (None, std::slice::from_ref(term)),
@@ -82,16 +102,52 @@ impl Lowering<'_, '_> {
         };
         if terms.len() > MAX_ARGUMENTS {
             let message = format!("this id has more than {MAX_ARGUMENTS} arguments, which is the limit");
-            self.report.error(tree.span, message, "one node variable tells records apart as well as all their fields");
+            self.error(tree.span, message, "one node variable tells records apart as well as all their fields");
         }
-        let arguments: Vec<Operand> = terms.iter().map(|term| self.variables.term(term, self.report)).collect();
-        Identity { function, arguments }
+        if let Some(name) = function
+            .as_ref()
+            .filter(|name| is_function(name) && tree.kind == NodeKind::Element && tree.children.is_none())
+        {
+            let hint =
+                format!("work the value out in the body, as in `$X = {name}(…)`; for an empty element, add `[]`");
+            self.context.report.warning(
+                tree.span,
+                format!("here `{name}(…)` is a Skolem id, and the element stays empty"),
+                hint,
+            );
+        }
+        Identity { function, arguments: terms.iter().map(|term| self.head_term(term).operand).collect() }
+    }
+
+    fn head_term(&mut self, term: &'a rules::Term) -> Typed {
+        let span = match term {
+            rules::Term::Key(call) => {
+                let (mut key, variable) = (self.key(call, Self::key_argument), self.fresh());
+                let term = std::mem::replace(&mut key.operand.term, Term::Variable(variable));
+                self.push(LiteralKind::Key(variable, term), call.span);
+                return key;
+            }
+            rules::Term::Call(call) => call.span,
+            rules::Term::Aggregate(aggregate) => aggregate.span,
+            _ => return self.term(term),
+        };
+        self.error(
+            span,
+            "a head works nothing out",
+            "bind the value in the body, as in `$X = $P * 2`, and use the variable here",
+        );
+        Typed { operand: Operand::new(Term::text("")), sort: Sort::Text }
+    }
+
+    fn key_argument(&mut self, term: &'a rules::Term) -> Typed {
+        if matches!(term, rules::Term::Key(_)) { self.required(term) } else { self.head_term(term) }
     }
 }
 
 fn misplaced(tree: &Tree, is_root: bool) -> Option<(&'static str, &'static str)> {
     let has_value = matches!(tree.id, Some(Id::Term(_)));
     Some(match tree.kind {
+        _ if tree.negated => ("`not` stands only in bodies", "the body comes after `<-`"),
         _ if tree.descendant => ("`//` stands only in bodies", "name each level of the output in brackets"),
         _ if tree.optional => {
             ("`?` stands only in bodies", "remove it; a head atom is left out where its value is null")
@@ -103,6 +159,10 @@ fn misplaced(tree: &Tree, is_root: bool) -> Option<(&'static str, &'static str)>
         NodeKind::Element => return None,
         _ if is_root => ("a head begins with the root element", "put this in an element's brackets: `root[...]`"),
         _ if tree.children.is_some() => ("an attribute or a text has no children", "remove the brackets"),
+        _ if matches!(tree.id, Some(Id::Skolem { .. })) => (
+            "an attribute or a text needs a value",
+            "bind one in the body, as in `$X = concat(…)`, or make a key: `id(f($A))`",
+        ),
         _ if !has_value => ("an attribute or a text needs a value", "follow it with `-> $V` or `-> \"text\"`"),
         _ => return None,
     })

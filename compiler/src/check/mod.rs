@@ -1,21 +1,39 @@
 //! From a syntax tree to a checked mapping, with all its errors and warnings.
 
-mod body;
 mod head;
+mod literals;
 mod namespaces;
+mod relations;
+mod scope;
 mod siblings;
 mod source_schema;
+mod strata;
 mod target_schema;
+mod terms;
+mod trees;
 mod variables;
 
 use hashbrown::HashMap;
-use heptox_grammar::rules::{self, DeclarationKind, Literal, RulesFile};
+use heptox_grammar::rules::{self, DeclarationKind, Part, RulesFile, parts_of_body};
 use heptox_grammar::{Diagnostic, Diagnostics, Severity, SourceFile, Span};
 
 use crate::{Mapping, Rule, Schema};
 use namespaces::Namespaces;
+use relations::Signatures;
+use scope::Scope;
 
 const MAX_ATOMS: usize = 1000;
+
+/// What all the rules of a file share.
+struct Context<'a> {
+    report: Report<'a>,
+    namespaces: Namespaces,
+    /// Numbers the forms of optional atoms.
+    null_classes: HashMap<String, u32>,
+    signatures: Signatures,
+    /// How many bodies have a number.
+    bodies: usize,
+}
 
 /// `source` and `target` are the DTDs that the file declares. On failure the warnings come with the errors.
 pub fn check(
@@ -24,51 +42,67 @@ pub fn check(
     source: Option<Schema>,
     target: Option<Schema>,
 ) -> Result<Mapping, Diagnostics> {
-    let mut report = Report { file: &file, found: Vec::new(), errors: 0 };
-    let mut namespaces = Namespaces::declared(&syntax.declarations, &mut report);
+    let mut report = Report { file: &file, found: Vec::new(), errors: 0, is_muted: false };
+    let namespaces = Namespaces::declared(&syntax.declarations, &mut report);
     if syntax.rules.is_empty() {
         let end = Span::new(file.text.trim_end().len(), file.text.len());
-        report.error(end, "this file has no rules", "a rule looks like `out[v -> $V] <- root[item -> $V].`");
+        let message = if syntax.definitions.is_empty() { "this file has no rules" } else { "no rule here makes XML" };
+        report.error(end, message, "a rule looks like `out[v -> $V] <- root[item -> $V].`");
     }
-    let mut null_classes = HashMap::new();
-    let mut rules = Vec::new();
-    for rule in &syntax.rules {
-        if report.errors < Diagnostics::LIMIT && is_within_limits(rule, &mut report) {
-            let (mut body, mut variables) = body::lower(rule, &namespaces, &mut null_classes, &mut report);
-            let head = head::lower(&rule.head, &mut variables, &mut namespaces, &mut report);
-            head::mark_nulls(&head, &mut body);
-            variables.warn_of_slips(&mut report);
-            rules.push(Rule { head, body, span: rule.span });
+    let signatures = Signatures::declared(syntax, &mut report);
+    let mut context =
+        Context { report, namespaces, null_classes: HashMap::new(), signatures, bodies: syntax.rules.len() };
+    let (relations, mut rules) = (relations::lower(syntax, &mut context), Vec::new());
+    for (number, rule) in syntax.rules.iter().enumerate() {
+        if context.report.errors < Diagnostics::LIMIT
+            && context.report.fits(&rule.body, rule.head.atoms().len(), rule.head.span)
+        {
+            rules.push(lower_rule(number, rule, &mut context));
         }
     }
+
+    let Context { mut report, namespaces, .. } = context;
     if report.errors == 0 {
         siblings::classify(&mut rules);
         siblings::warn_of_two_roots(&rules, &mut report);
-        source.iter().for_each(|schema| source_schema::check(&rules, schema, &mut report));
-        target.iter().for_each(|schema| target_schema::check(&rules, schema, &mut report));
     }
-    let Report { mut found, errors, .. } = report;
-    found.sort_by_key(|diagnostic| diagnostic.places.first().map(|(place, _)| (place.line, place.column)));
-    if errors > 0 {
-        return Err(Diagnostics(found));
+    let mut mapping = Mapping {
+        file: file.clone(),
+        rules,
+        relations,
+        tables: syntax.tables.iter().map(|table| table.path.clone()).collect(),
+        source,
+        target,
+        normalize_whitespace: syntax
+            .declarations
+            .iter()
+            .any(|it| matches!(it.kind, DeclarationKind::NormalizeWhitespace)),
+        target_prefixes: namespaces.into_target_prefixes(),
+        warnings: Vec::new(),
+    };
+    if report.errors == 0 {
+        relations::warn_of_unused(&mapping, &mut report);
+        mapping.source.iter().for_each(|schema| source_schema::check(mapping.clauses(), schema, &mut report));
+        mapping.target.iter().for_each(|schema| target_schema::check(&mapping.rules, schema, &mut report));
     }
-    let normalize_whitespace =
-        syntax.declarations.iter().any(|declaration| matches!(declaration.kind, DeclarationKind::NormalizeWhitespace));
-    let target_prefixes = namespaces.into_target_prefixes();
-    Ok(Mapping { file, rules, source, target, normalize_whitespace, target_prefixes, warnings: found })
+    mapping.warnings = report.found;
+    mapping.warnings.sort_by_key(|diagnostic| diagnostic.places.first().map(|(place, _)| (place.line, place.column)));
+    mapping.warnings.dedup();
+    if report.errors > 0 { Err(Diagnostics(mapping.warnings)) } else { Ok(mapping) }
 }
 
-fn is_within_limits(rule: &rules::Rule, report: &mut Report) -> bool {
-    let size = |literal: &Literal| match literal {
-        Literal::Tree(tree) => tree.atoms().len(),
-        Literal::Condition(_) => 1,
-    };
-    let fits = rule.body.iter().map(size).sum::<usize>().max(rule.head.atoms().len()) <= MAX_ATOMS;
-    if !fits {
-        let message = format!("this rule's head or body has more than {MAX_ATOMS} atoms, which is the limit");
-        report.error(rule.head.span, message, "split it into rules whose heads share an id; their nodes are glued");
-    }
-    fits
+fn lower_rule<'a>(number: usize, rule: &'a rules::Rule, context: &mut Context<'a>) -> Rule {
+    let copies = rule.head.atoms().into_iter().filter_map(|atom| match &atom.label {
+        rules::Label::Copy(variable) => Some(variable.name.as_str()),
+        _ => None,
+    });
+    let mut scope = Scope::new(context, number, parts_of_body(&rule.body), copies.collect());
+    scope.require_a_source(&rule.body, rule.span);
+    scope.lower(&rule.body);
+    let head = scope.head(&rule.head);
+    head::mark_nulls(&head, &mut scope.clause);
+    let (clause, variables) = scope.finish();
+    Rule { head, clause, variables, span: rule.span }
 }
 
 /// The diagnostics so far.
@@ -76,6 +110,8 @@ struct Report<'a> {
     file: &'a SourceFile,
     found: Vec<Diagnostic>,
     errors: usize,
+    /// For a trial, whose faults will be found again.
+    is_muted: bool,
 }
 
 impl Report<'_> {
@@ -87,7 +123,7 @@ impl Report<'_> {
             Severity::Error => self.errors < Diagnostics::LIMIT,
             Severity::Warning => self.found.len() - self.errors < Self::MAX_WARNINGS,
         };
-        if has_room {
+        if has_room && !self.is_muted {
             self.errors += usize::from(diagnostic.severity == Severity::Error);
             let placed = diagnostic.at(self.file.place(span));
             self.found.push(notes.iter().fold(placed, |all, &(span, note)| all.noting(self.file.place(span), note)));
@@ -100,5 +136,20 @@ impl Report<'_> {
 
     fn warning(&mut self, span: Span, message: impl Into<String>, hint: impl Into<String>) {
         self.add(Diagnostic::warning(message).hint(hint), span, &[]);
+    }
+
+    /// Whether a rule with this body and so large a head is within the limit.
+    fn fits(&mut self, body: &[rules::Literal], head: usize, span: Span) -> bool {
+        let size = |(part, _): (Part, bool)| match part {
+            Part::Variable(_) | Part::Literal(rules::Literal::Tree(_)) => 0,
+            Part::Literal(rules::Literal::Call(call)) => call.arguments.len().max(1),
+            Part::Literal(_) | Part::Atom(..) => 1,
+        };
+        let fits = parts_of_body(body).into_iter().map(size).sum::<usize>().max(head) <= MAX_ATOMS;
+        if !fits {
+            let message = format!("this rule's head or body has more than {MAX_ATOMS} atoms, which is the limit");
+            self.error(span, message, "split it into rules whose heads share an id; their nodes are glued");
+        }
+        fits
     }
 }

@@ -5,7 +5,7 @@ use heptox_grammar::Diagnostic;
 use heptox_grammar::rules::NodeKind;
 
 use super::Report;
-use crate::{HeadAtom, Rule, Term};
+use crate::{HeadAtom, Rule};
 
 /// Sets every head atom's class and rank.
 pub(super) fn classify(rules: &mut [Rule]) {
@@ -53,7 +53,7 @@ fn rank_keys(rules: &[Rule]) -> Vec<(usize, usize)> {
         let (base, mut repeats) = (keys.len(), HashMap::new());
         for (index, atom) in rule.head.iter().enumerate() {
             let is_leaf = rule.head.get(index + 1).is_some_and(|text| text.span == atom.span);
-            let constants: Vec<_> = atom.id.arguments.iter().map(|argument| constant_text(&argument.term)).collect();
+            let constants: Vec<_> = atom.id.arguments.iter().map(|argument| argument.term.constant()).collect();
             let parent = atom.parent.map(|parent| keys[base + parent]).map(|(first, _)| first);
             let form = (parent, atom.kind, atom.fixed_name(), &atom.id.function, constants, is_leaf);
             let repeat = *repeats.entry(form.clone()).and_modify(|count| *count += 1).or_insert(0);
@@ -62,13 +62,6 @@ fn rank_keys(rules: &[Rule]) -> Vec<(usize, usize)> {
         }
     }
     keys
-}
-
-fn constant_text(term: &Term) -> Option<&str> {
-    match term {
-        Term::Constant(constant) => Some(&constant.text),
-        _ => None,
-    }
 }
 
 pub(super) fn warn_of_two_roots(rules: &[Rule], report: &mut Report) {

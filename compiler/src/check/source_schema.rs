@@ -8,15 +8,15 @@ use heptox_grammar::rules::NodeKind;
 use heptox_grammar::{Span, closest, listed};
 
 use super::Report;
-use crate::{Rule, Schema};
+use crate::{Clause, Schema};
 
 /// Element or attribute names as the DTD spells them.
 pub(super) type Names<'a> = BTreeSet<&'a str>;
 
-pub(super) fn check(rules: &[Rule], schema: &Schema, report: &mut Report) {
-    for rule in rules {
+pub(super) fn check<'a>(clauses: impl Iterator<Item = &'a Clause>, schema: &Schema, report: &mut Report) {
+    for clause in clauses {
         let mut possible: Vec<Names> = Vec::new();
-        for atom in &rule.body.atoms {
+        for atom in &clause.body.atoms {
             let parents = atom.parent.map(|parent| &possible[parent]);
             let local = atom.name.as_ref().map(|name| name.local.as_str());
             let step = Step { parents, descendant: atom.descendant, kind: atom.kind, local, span: atom.span };

@@ -31,7 +31,7 @@ pub(super) fn check(rules: &[Rule], schema: &Schema, report: &mut Report) {
                 let local = atom.fixed_name().map(local_part);
                 Step { parents, descendant: false, kind: atom.kind, local, span: atom.span }.follow(schema, report)
             };
-            if atom.kind == NodeKind::Element {
+            if atom.kind == NodeKind::Element && atom.copied().is_none() {
                 let new = || Class { first: atom, names: Names::new(), children: Vec::new() };
                 let class = classes.entry(atom.class).or_insert_with(new);
                 class.names.extend(&names);

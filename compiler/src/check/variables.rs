@@ -1,19 +1,42 @@
-//! What the variables of one rule stand for.
+//! What the variables of one body stand for.
 
 use std::collections::BTreeMap;
 
-use heptox_grammar::rules::{self, Variable};
-use heptox_grammar::{Constant, Diagnostic, Span, closest, listed};
+use heptox_grammar::rules::{NodeKind, Variable};
+use heptox_grammar::{Comparison, Diagnostic, Span, closest, listed};
 
 use super::Report;
-use crate::{Operand, Term};
+use super::scope::Scope;
+use crate::{Atom, Condition, LiteralKind, Name, Operand, Term};
+
+/// In the order in which one gives way to another, where a relation's rules differ.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Sort {
+    /// A text with which comparisons are numeric.
+    Number,
+    Text,
+    /// With its name, if that is always the same.
+    Node(NodeKind, Option<Name>),
+}
+
+#[derive(Clone)]
+pub(super) struct Typed {
+    pub operand: Operand,
+    pub sort: Sort,
+}
+
+impl Typed {
+    pub fn is_node(&self) -> bool {
+        matches!(self.sort, Sort::Node(..))
+    }
+}
 
 pub(super) struct Binding {
-    pub operand: Operand,
+    pub typed: Typed,
     /// Where it is first bound.
     pub span: Span,
     /// It joins, or a head or a condition reads it.
-    pub used: bool,
+    used: bool,
 }
 
 #[derive(Default)]
@@ -22,39 +45,136 @@ pub(super) struct Variables {
     reported: Vec<String>,
 }
 
-impl Variables {
-    pub fn term(&mut self, term: &rules::Term, report: &mut Report) -> Operand {
-        match term {
-            rules::Term::Variable(variable) => self.variable(variable, report),
-            rules::Term::Constant(constant) => Operand { term: Term::Constant(constant.clone()), origins: Vec::new() },
+impl Scope<'_, '_> {
+    pub fn is_bound(&self, variable: &Variable) -> bool {
+        self.variables.bound.contains_key(&variable.name)
+    }
+
+    /// Binds the variable, or joins it with what it stands for already.
+    pub fn bind(&mut self, variable: &Variable, new: Typed) {
+        let Variable { name, span, .. } = variable;
+        let Some(first) = self.variables.bound.get(name) else {
+            self.variables.bound.insert(name.clone(), Binding { typed: new, span: *span, used: false });
+            return;
+        };
+        let (first_span, branch) =
+            (first.span, |term: &Term| term.atom().and_then(|it| self.clause.body.optional_branch(it)));
+        if new.operand.term.atom().is_some() && branch(&new.operand.term) != branch(&first.typed.operand.term) {
+            let error = Diagnostic::error(format!("`{name}` joins an optional atom with an atom outside it"))
+                .hint("remove the `?` and put that part in a rule of its own; heads that share an id are glued");
+            self.context.report.add(error, *span, &[(first_span, "also bound here")]);
+        }
+        let known = self.variable(variable);
+        let (left, right) = match (known.is_node(), new.is_node()) {
+            (true, false) => (self.variable(&Variable { value_of: true, ..variable.clone() }), new.clone()),
+            (false, true) => (known.clone(), self.with_value(new.clone(), *span)),
+            _ => (known.clone(), new.clone()),
+        };
+        if new.operand.term.atom().is_none() {
+            self.require(&left.operand, Some(variable));
+        }
+        self.compare(left.operand.term, Comparison::Equal, right.operand.term, *span);
+
+        // An atom says more than a number does: it has a value and a name.
+        let takes_over = known.is_node() == new.is_node()
+            && known.operand.term.atom().is_none()
+            && new.operand.term.atom().is_some();
+        if let Some(Binding { typed, .. }) = self.variables.bound.get_mut(name) {
+            let term = if takes_over { new.operand.term.clone() } else { typed.operand.term.clone() };
+            typed.operand = Operand::made_of(term, [&typed.operand, &new.operand].into_iter());
+            if typed.sort == Sort::Number && new.sort != Sort::Number {
+                typed.sort = Sort::Text;
+            }
         }
     }
 
-    /// The term's text, even if it is a node variable.
-    pub fn value(&mut self, term: &rules::Term, report: &mut Report) -> Operand {
-        let operand = self.term(term, report);
-        Operand { term: operand.term.value(), ..operand }
+    /// Adds a condition between terms that say themselves whether it is numeric.
+    pub fn compare(&mut self, left: Term, comparison: Comparison, right: Term, span: Span) {
+        let condition = Condition { left, comparison, right, span };
+        let sides = [&condition.left, &condition.right];
+        if sides.iter().all(|side| !matches!(side, Term::Variable(_) | Term::Call(..))) {
+            self.clause.body.conditions.push(condition);
+        } else if condition.is_identity() && condition.against_constant().is_none() {
+            let (left, right) = (self.named(condition.left, span), self.named(condition.right, span));
+            self.push(LiteralKind::Join(left, right), span);
+        } else {
+            self.push(LiteralKind::Test(condition), span);
+        }
+    }
+
+    /// A call becomes a variable that holds its value.
+    pub fn named(&mut self, term: Term, span: Span) -> Term {
+        if !matches!(term, Term::Call(..)) {
+            return term;
+        }
+        let variable = self.fresh();
+        self.push(LiteralKind::Bind(variable, term), span);
+        Term::Variable(variable)
+    }
+
+    /// A node that came as a number is looked up among all that it may be.
+    pub fn with_atom(&mut self, mut typed: Typed, span: Span) -> Typed {
+        if let (Term::Variable(_), Sort::Node(kind, name)) = (&typed.operand.term, &typed.sort) {
+            let node = Term::Node(self.clause.body.atoms.len());
+            self.clause.body.atoms.push(Atom { descendant: true, span, ..Atom::new(None, *kind, name.clone()) });
+            let number = std::mem::replace(&mut typed.operand.term, node.clone());
+            self.push(LiteralKind::Join(number, node), span);
+        }
+        typed
+    }
+
+    pub fn with_value(&mut self, typed: Typed, span: Span) -> Typed {
+        let Typed { operand, sort } = self.with_atom(typed, span);
+        Typed { operand: Operand { term: operand.term.value(), ..operand }, sort: sort.min(Sort::Text) }
     }
 
     /// An unbound variable is reported once, and stands in as an empty string so that checking can go on.
-    pub fn variable(&mut self, variable: &Variable, report: &mut Report) -> Operand {
-        if let Some(binding) = self.bound.get_mut(&variable.name) {
-            binding.used = true;
-            let Operand { term, origins } = binding.operand.clone();
-            return Operand { term: if variable.value_of { term.value() } else { term }, origins };
+    pub fn variable(&mut self, variable: &Variable) -> Typed {
+        let Some(binding) = self.variables.bound.get_mut(&variable.name) else {
+            self.variables.report_unbound(variable, &mut self.context.report);
+            return Typed { operand: Operand::new(Term::text("")), sort: Sort::Text };
+        };
+        binding.used = true;
+        let typed = binding.typed.clone();
+        if !variable.value_of {
+            return typed;
         }
-        if !self.reported.contains(&variable.name) {
-            self.reported.push(variable.name.clone());
-            self.report_unbound(variable, report);
-        }
-        Operand { term: Term::Constant(Constant::string("")), origins: Vec::new() }
+        let typed = self.with_atom(typed, variable.span);
+        self.variables.bound.entry(variable.name.clone()).and_modify(|binding| binding.typed = typed.clone());
+        self.with_value(typed, variable.span)
     }
 
-    fn report_unbound(&self, Variable { name, span, .. }: &Variable, report: &mut Report) {
-        let hint = match closest(&name[1..], self.bound.keys().map(|known| &known[1..])) {
-            Some(near) => format!("did you mean `${near}`?"),
-            None if self.bound.is_empty() => format!("bind it in the body with an atom like `tag -> {name}`"),
-            None => {
+    /// A condition fails on a null, which is to say that what it reads is required.
+    pub fn require(&mut self, operand: &Operand, variable: Option<&Variable>) {
+        for literal in &mut self.clause.literals {
+            if let LiteralKind::Aggregate { variable, is_required, .. } = &mut literal.kind {
+                *is_required |= operand.term == Term::Variable(*variable);
+            }
+        }
+        while let Some(optional) = operand.term.atom().and_then(|atom| self.clause.body.optional_branch(atom)) {
+            let atom = &mut self.clause.body.atoms[optional];
+            atom.optional = None;
+            if let Some(Variable { name, span, .. }) = variable {
+                let warning = Diagnostic::warning(format!("this `?` has no effect, since a condition reads `{name}`"))
+                    .hint("a condition fails on a null; to keep records without this part, give it a rule of its own");
+                self.context.report.add(warning, atom.span, &[(*span, "")]);
+            }
+        }
+    }
+}
+
+impl Variables {
+    fn report_unbound(&mut self, Variable { name, span, .. }: &Variable, report: &mut Report) {
+        if self.reported.contains(name) {
+            return;
+        }
+        self.reported.push(name.clone());
+        let before_minus = name.rsplit_once('-').filter(|(first, _)| self.bound.contains_key(*first));
+        let hint = match (before_minus, closest(&name[1..], self.bound.keys().map(|known| &known[1..]))) {
+            (Some((first, rest)), _) => format!("a name may hold `-`, so a minus needs spaces: `{first} - {rest}`"),
+            (_, Some(near)) => format!("did you mean `${near}`?"),
+            _ if self.bound.is_empty() => format!("bind it in the body with an atom like `tag -> {name}`"),
+            _ => {
                 let known = listed(self.bound.keys().map(|known| format!("`{known}`")), "and");
                 format!("bind it with an atom like `tag -> {name}`; the body binds {known}")
             }

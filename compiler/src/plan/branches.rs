@@ -4,18 +4,19 @@ use std::collections::BTreeSet;
 
 use super::layout::Layout;
 use super::steps::Builder;
-use super::{Column, Facet, Plan, Spread, Template, joins};
+use super::{Column, Plan, Spread, Template};
 use crate::{AtomId, HeadAtom, Mapping, Rule};
 
-/// The bodies are numbered as the rules are.
 pub fn plan_mapping(mapping: &Mapping, spread: &Spread) -> Plan {
-    let mut builder = Builder::default();
+    let mut builder = Builder::for_mapping(mapping, mapping.rules.iter().map(|rule| &rule.clause), spread);
     for (index, rule) in mapping.rules.iter().enumerate() {
-        let layout = Layout::new(index, &rule.body, rule.head.iter().flat_map(columns), &BTreeSet::new(), spread);
-        for Branch { mut atoms, joint, separate } in (Splitter { rule, layout: &layout }).split(0, &BTreeSet::new()) {
+        let prepared = builder.prepare(&rule.clause, rule.head.iter().flat_map(columns), None);
+        for Branch { mut atoms, joint, separate } in
+            (Splitter { rule, layout: &prepared.layout }).split(0, &BTreeSet::new())
+        {
             atoms.sort_unstable();
             let (joint, separate) = (Vec::from_iter(joint), Vec::from_iter(separate));
-            let output = joins::plan(&mut builder, &layout, &joint, &separate, &Default::default());
+            let output = builder.ask(&prepared, &joint, &separate);
             builder.plan.outputs.push(output);
             builder.plan.templates.push(Template { rule: index, atoms, columns: [joint, separate].concat() });
         }
@@ -25,8 +26,8 @@ pub fn plan_mapping(mapping: &Mapping, spread: &Spread) -> Plan {
 
 /// What a head atom reads. The root has no siblings, so it needs no place in the source.
 fn columns(atom: &HeadAtom) -> impl Iterator<Item = Column> {
-    let origins = atom.distinguishing().filter(|_| atom.parent.is_some()).flat_map(|operand| &operand.origins);
-    let positions = origins.map(|&origin| Column::new(Facet::Position, origin));
+    let ordering = atom.distinguishing().filter(|_| atom.parent.is_some());
+    let positions = ordering.flat_map(|operand| Column::positions(operand).chain(Column::turn(operand)));
     atom.operands().filter_map(|operand| Column::of(&operand.term)).chain(positions)
 }
 
@@ -67,7 +68,7 @@ impl Splitter<'_> {
             let new: BTreeSet<Column> = read.filter(|column| !joint.contains(column)).collect();
             match new.first() {
                 None => determined.extend(atoms),
-                Some(first) if new.iter().all(|column| column.atom == first.atom) => {
+                Some(first) if new.iter().all(|column| column.is_of_atom() && column.atom == first.atom) => {
                     hanging.push((self.anchor(first.atom, &joint), atoms, new));
                 }
                 Some(_) => branches.extend(self.split(child, &joint)),
@@ -95,7 +96,9 @@ impl Splitter<'_> {
     fn anchor(&self, atom: AtomId, joint: &BTreeSet<Column>) -> Anchor {
         let (layout, body) = (self.layout, self.layout.body);
         let owner = layout.owner(atom);
-        let is_read = |step| joint.iter().chain(&layout.compared).any(|column| body.is_within(column.atom, step));
+        let is_read = |step| {
+            joint.iter().chain(&layout.compared).any(|column| column.is_of_atom() && body.is_within(column.atom, step))
+        };
         if layout.is_spine(owner) && !layout.determines(owner, atom) {
             return Anchor { atom, repeats: true };
         }

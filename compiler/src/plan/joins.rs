@@ -132,7 +132,9 @@ impl Planner<'_> {
             return required.records.push((atom, Extent::Record));
         }
         let value = Column::new(Facet::Value, atom);
-        let has_value = wanted.contains(&value) || layout.compared.contains(&value) || layout.tests_value(atom);
+        let has_value = wanted.iter().any(|it| it.atom == atom && it.facet.is_content())
+            || layout.compared.contains(&value)
+            || layout.tests_value(atom);
         let branches = layout.branches(atom).filter(|&child| layout.body.atoms[child].optional.is_none()).count();
         if has_value || branches == 0 {
             required.records.push((atom, if has_value { Extent::Value } else { Extent::StartTag }));
@@ -152,7 +154,7 @@ impl Planner<'_> {
         let mut by_providers: BTreeMap<_, Vec<Column>> = BTreeMap::new();
         for &column in wanted {
             let owner = layout.owner(column.atom);
-            let provides = |&at: &usize| match column.facet == Facet::Value && layout.is_spine(column.atom) {
+            let provides = |&at: &usize| match column.facet.is_content() && layout.is_spine(column.atom) {
                 true => records[at].0 == owner,
                 false => layout.body.is_within(records[at].0, owner),
             };
@@ -191,7 +193,7 @@ impl Planner<'_> {
         needed: &BTreeSet<Column>,
     ) -> Relation {
         if scans.is_empty() {
-            scans.push(Relation { step: self.builder.step(Step::Rows(vec![Vec::new()])), columns: Vec::new() });
+            scans.push(Relation { step: self.builder.step(Step::Rows(vec![Vec::new()].into())), columns: Vec::new() });
         }
         let mut relations: Vec<Relation> = Vec::new();
         for scan in scans {
@@ -215,9 +217,7 @@ impl Planner<'_> {
             later.extend(relations.iter().flat_map(|relation| &relation.columns));
             later.extend(pending.iter().flat_map(|test| [test.left, test.right]));
             later.extend(tasks.iter().flat_map(Task::reads));
-            later.extend(
-                tasks.iter().filter_map(|task| if let Task::Compute(column, _) = task { Some(column) } else { None }),
-            );
+            later.extend(tasks.iter().filter_map(Task::gives));
             let joined = self.builder.join(&left, &right, &tests, &later);
             let joined = self.builder.perform(joined, &mut tasks);
             let tests: Vec<Test> =

@@ -48,7 +48,7 @@ impl<'a> Layout<'a> {
         layout.compared.extend(linked);
         let mut valued: Vec<bool> = (0..count).map(|atom| layout.tests_value(atom)).collect();
         for column in read.filter(Column::is_of_atom).chain(layout.compared.iter().copied()) {
-            valued[column.atom] |= column.facet == Facet::Value;
+            valued[column.atom] |= column.facet.is_content();
         }
         // An element with a single required branch needs no record of its own.
         for (id, atom) in body.atoms.iter().enumerate() {

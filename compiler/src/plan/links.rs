@@ -2,10 +2,14 @@
 
 use std::collections::BTreeSet;
 
+use std::sync::Arc;
+
 use heptox_grammar::Comparison;
+use heptox_grammar::rules::Aggregator;
 
 use super::steps::{Builder, Relation, position};
 use super::{Column, Formula, Step};
+use crate::Inner;
 
 #[derive(Default)]
 pub(super) struct Links {
@@ -18,7 +22,27 @@ pub(super) struct Links {
 /// Something to do to each row, as soon as a relation has the columns that it reads.
 pub(super) enum Task {
     Compute(Column, Formula<Column>),
-    Check { left: Formula<Column>, comparison: Comparison, numeric: bool, right: Formula<Column> },
+    Check {
+        left: Formula<Column>,
+        comparison: Comparison,
+        numeric: bool,
+        right: Formula<Column>,
+    },
+    /// The item and its turn.
+    Each([Column; 2], Vec<Formula<Column>>),
+    /// Without an aggregate, it is a negation.
+    Inner {
+        inner: Arc<Inner>,
+        imports: Vec<Column>,
+        aggregate: Option<Aggregate>,
+    },
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Aggregate {
+    pub result: Column,
+    pub aggregator: Aggregator,
+    pub is_required: bool,
 }
 
 impl Task {
@@ -26,6 +50,16 @@ impl Task {
         match self {
             Self::Compute(_, formula) => formula.columns(),
             Self::Check { left, right, .. } => [left.columns(), right.columns()].concat(),
+            Self::Each(_, arguments) => arguments.iter().flat_map(Formula::columns).collect(),
+            Self::Inner { imports, .. } => imports.clone(),
+        }
+    }
+
+    pub fn gives(&self) -> Option<Column> {
+        match self {
+            Self::Compute(column, _) | Self::Each([column, _], _) => Some(*column),
+            Self::Check { .. } => None,
+            Self::Inner { aggregate, .. } => aggregate.map(|it| it.result),
         }
     }
 
@@ -37,6 +71,14 @@ impl Task {
                 comparison: *comparison,
                 numeric: *numeric,
                 right: right.map(&name),
+            },
+            Self::Each(columns, arguments) => {
+                Self::Each(columns.map(&name), arguments.iter().map(|it| it.map(&name)).collect())
+            }
+            Self::Inner { inner, imports, aggregate } => Self::Inner {
+                inner: Arc::clone(inner),
+                imports: imports.iter().map(|&column| name(column)).collect(),
+                aggregate: aggregate.map(|it| Aggregate { result: name(it.result), ..it }),
             },
         }
     }
@@ -57,6 +99,15 @@ impl Builder {
             let placed =
                 |formula: Formula<Column>, columns: &[Column]| formula.map(&|column| position(columns, column));
             let step = match tasks.remove(at) {
+                Task::Inner { inner, imports, aggregate } => {
+                    relation = self.apply_inner(&Relation { step: input, columns }, &inner, &imports, aggregate);
+                    continue;
+                }
+                Task::Each(given, arguments) => {
+                    let arguments = arguments.into_iter().map(|it| placed(it, &columns)).collect();
+                    columns.extend(given);
+                    Step::Each { input, arguments }
+                }
                 Task::Compute(column, formula) => {
                     let formula = placed(formula, &columns);
                     columns.push(column);

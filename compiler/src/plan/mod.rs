@@ -12,11 +12,13 @@
 
 mod blocks;
 mod branches;
+mod clauses;
 mod joins;
 mod layout;
 mod links;
 mod model;
 mod print;
+mod relations;
 mod scans;
 mod steps;
 
@@ -24,16 +26,19 @@ pub use blocks::plan_query;
 pub use branches::plan_mapping;
 pub use model::*;
 
-use crate::Body;
-use layout::Layout;
+use crate::{Clause, Mapping};
 use steps::Builder;
 
-/// Plans each body for its distinct rows over the given columns. A row may come more than once.
-pub fn plan_projections(projections: &[(Body, Vec<Column>)], spread: &Spread) -> Plan {
-    let mut builder = Builder::default();
-    for (index, (body, columns)) in projections.iter().enumerate() {
-        let layout = Layout::new(index, body, columns.iter().copied(), &Default::default(), spread);
-        let output = joins::plan(&mut builder, &layout, columns, &[], &Default::default());
+/// A body in the terms of some mapping, and the columns to ask it for.
+pub type Projection = (Clause, Vec<Column>);
+
+/// Plans each for its distinct rows. A row may come more than once.
+pub fn plan_projections(mapping: &Mapping, projections: &[Projection], spread: &Spread) -> Plan {
+    let mut builder = Builder::for_mapping(mapping, projections.iter().map(|(clause, _)| clause), spread);
+    for (index, (clause, columns)) in projections.iter().enumerate() {
+        // A number that none of the mapping's own bodies has.
+        let clause = Clause { number: usize::MAX - index, ..clause.clone() };
+        let output = builder.ask(&builder.prepare(&clause, columns.iter().copied(), None), columns, &[]);
         builder.plan.outputs.push(output);
     }
     builder.plan

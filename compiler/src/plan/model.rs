@@ -1,11 +1,12 @@
 //! What a plan consists of.
 
 use std::collections::BTreeSet;
+use std::sync::Arc;
 
-use heptox_grammar::rules::NodeKind;
+use heptox_grammar::rules::{Aggregator, NodeKind};
 use heptox_grammar::{Comparison, Constant, Function};
 
-use crate::{AtomId, Name, Null, Term};
+use crate::{AtomId, Name, Null, Operand, Term};
 
 /// An atom in one of the bodies that were planned together.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -25,6 +26,8 @@ pub struct Plan {
     pub outputs: Vec<Output>,
     /// For a mapping, what the rows of each output make.
     pub templates: Vec<Template>,
+    /// The namespaces that are in force where a copy is put.
+    pub target_prefixes: Vec<(String, String)>,
 }
 
 /// What a row says of a matched node.
@@ -34,6 +37,8 @@ pub enum Facet {
     Tag,
     Name,
     Namespace,
+    Markup,
+    Spelling,
     /// Of no node: the column's number is that of a variable.
     Variable,
     Node,
@@ -41,6 +46,19 @@ pub enum Facet {
     Null(Null),
     /// The node's place in the source. Rows that differ only here are one row, at the earliest place.
     Position,
+    /// The same, of no node: the column's number is that of a variable.
+    Place,
+}
+
+impl Facet {
+    pub fn is_position(self) -> bool {
+        matches!(self, Self::Position | Self::Place)
+    }
+
+    /// It is known only once the element has ended.
+    pub fn is_content(self) -> bool {
+        matches!(self, Self::Value | Self::Markup)
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -60,13 +78,25 @@ impl Column {
             Term::Value(atom) => Some(Self::new(Facet::Value, atom)),
             Term::Tag(atom) => Some(Self::new(Facet::Tag, atom)),
             Term::Name(atom) => Some(Self::new(Facet::Name, atom)),
+            Term::Markup(atom) => Some(Self::new(Facet::Markup, atom)),
+            Term::Spelling(atom) => Some(Self::new(Facet::Spelling, atom)),
             Term::Variable(number) => Some(Self::new(Facet::Variable, number)),
             Term::Constant(_) | Term::Call(..) => None,
         }
     }
 
     pub fn is_of_atom(&self) -> bool {
-        self.facet != Facet::Variable
+        !matches!(self.facet, Facet::Variable | Facet::Place)
+    }
+
+    /// Those whose least is the operand's place in the source.
+    pub fn positions(operand: &Operand) -> impl Iterator<Item = Self> {
+        let origins = operand.origins.iter().map(|&atom| Self::new(Facet::Position, atom));
+        origins.chain(operand.places.iter().map(|&place| Self::new(Facet::Place, place)))
+    }
+
+    pub fn turn(operand: &Operand) -> Option<Self> {
+        operand.turn.map(|turn| Self::new(Facet::Place, turn))
     }
 }
 
@@ -76,6 +106,16 @@ pub enum Formula<C = usize> {
     Column(C),
     Constant(String),
     Call(Function, Vec<Self>),
+}
+
+impl Formula<Column> {
+    pub fn of(term: &Term) -> Self {
+        match (term, Column::of(term)) {
+            (Term::Call(function, arguments), _) => Self::Call(*function, arguments.iter().map(Self::of).collect()),
+            (_, Some(column)) => Self::Column(column),
+            _ => Self::Constant(term.constant().unwrap_or_default().to_owned()),
+        }
+    }
 }
 
 impl<C: Copy> Formula<C> {
@@ -165,9 +205,36 @@ pub enum Step {
         tests: Vec<RowTest>,
         output: Vec<Cell>,
     },
-    /// These rows of texts.
-    Rows(Vec<Vec<String>>),
-    /// Adds a column. A row for which the formula has no value is dropped.
+    /// These rows of texts, each followed by as many places. Those lie after all documents, in the rows' order.
+    Rows(Arc<Vec<Vec<String>>>),
+    /// Adds the item and its turn, for each that `tokenize` gives.
+    Each {
+        input: StepId,
+        arguments: Vec<Formula>,
+    },
+    /// Adds the least of some positions, or with none the place after all documents.
+    Least {
+        input: StepId,
+        columns: Vec<usize>,
+    },
+    /// For each key of an index, the key and the aggregate of the next column. `first` goes by the last column.
+    Aggregate {
+        input: StepId,
+        keys: usize,
+        aggregator: Aggregator,
+    },
+    /// Inside the recursion of a stratum, what one of its relations held in the round before.
+    Previous {
+        stratum: usize,
+        member: usize,
+    },
+    /// What one of them holds in the end. `rounds` makes each of them from what all held before.
+    Fixpoint {
+        stratum: usize,
+        member: usize,
+        rounds: Vec<StepId>,
+    },
+    /// Adds a column.
     Compute {
         input: StepId,
         formula: Formula,
@@ -187,6 +254,26 @@ pub enum Step {
     Union(Vec<StepId>),
 }
 
+impl Step {
+    /// The steps whose rows it reads, in the same round of a recursion.
+    pub fn inputs(&self) -> Vec<StepId> {
+        match self {
+            Self::Scan(_) | Self::Rows(_) | Self::Previous { .. } | Self::Fixpoint { .. } => Vec::new(),
+            Self::Filter { input, .. }
+            | Self::Index { input, .. }
+            | Self::Each { input, .. }
+            | Self::Least { input, .. }
+            | Self::Aggregate { input, .. }
+            | Self::Compute { input, .. }
+            | Self::Check { input, .. }
+            | Self::Project { input, .. }
+            | Self::Negate(input) => vec![*input],
+            Self::Join { left, right, .. } => vec![*left, *right],
+            Self::Union(inputs) => inputs.clone(),
+        }
+    }
+}
+
 /// Compares two columns of a row as strings.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct RowTest {
@@ -198,6 +285,7 @@ pub struct RowTest {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Cell {
     Column(usize),
+    Zero,
     /// A null of this class that belongs to no node.
     Null(u32),
     /// The place before all documents.

@@ -35,20 +35,50 @@ impl Plan {
                 (format!("filter #{input}{}", conditions(tests, &names[*input])), names[*input].clone())
             }
             Step::Index { input, columns, keys, .. } => {
-                let columns: Vec<String> = columns.iter().map(|&column| names[*input][column].clone()).collect();
+                let columns: Vec<String> =
+                    columns.iter().map(|&column| names[*input].get(column).cloned().unwrap_or_default()).collect();
                 (format!("index #{input} by ({})", columns[..*keys].join(", ")), columns)
             }
             Step::Join { left, right, tests, output } => {
                 let Step::Index { keys, .. } = self.steps[*left] else { unreachable!("joins read indexes") };
                 let joined = [&names[*left][..], &names[*right][keys..]].concat();
-                let cell =
-                    |cell: &Cell| if let Cell::Column(at) = cell { joined[*at].clone() } else { "null".to_owned() };
+                let cell = |cell: &Cell| match cell {
+                    Cell::Column(at) => joined[*at].clone(),
+                    Cell::Zero => "0".to_owned(),
+                    Cell::Null(_) | Cell::Start => "null".to_owned(),
+                };
                 (format!("join #{left} with #{right}{}", conditions(tests, &joined)), output.iter().map(cell).collect())
             }
             Step::Rows(rows) => (
                 format!("{} fixed rows", rows.len()),
-                rows.iter().take(1).flatten().map(|_| "value".to_owned()).collect(),
+                ["value", "place"]
+                    .into_iter()
+                    .flat_map(|name| vec![name.to_owned(); rows.first().map_or(0, Vec::len)])
+                    .collect(),
             ),
+            Step::Each { input, arguments } => {
+                let text = formula(&arguments[0], &names[*input]);
+                (format!("tokenize {text} on #{input}"), [&names[*input][..], &["item".into(), "turn".into()]].concat())
+            }
+            Step::Least { input, .. } => {
+                (format!("earliest place on #{input}"), [&names[*input][..], &["place".into()]].concat())
+            }
+            Step::Aggregate { input, keys, aggregator } => {
+                let name = format!("{aggregator:?}").to_lowercase();
+                (format!("{name} over #{input}"), [&names[*input][..*keys], &[name]].concat())
+            }
+            Step::Previous { stratum, member } => {
+                let last = self.steps.iter().find_map(|it| match it {
+                    Step::Fixpoint { stratum: own, rounds, .. } if own == stratum => Some(rounds[*member]),
+                    _ => None,
+                });
+                let width = last.map_or(0, |it| if let Step::Index { keys, .. } = self.steps[it] { keys } else { 0 });
+                let names = ["value", "place"].into_iter().flat_map(|name| vec![name.to_owned(); width]).collect();
+                (format!("#{} in the round before", last.unwrap_or_default()), names)
+            }
+            Step::Fixpoint { member, rounds, .. } => {
+                (format!("#{} in the last round", rounds[*member]), names[rounds[*member]].clone())
+            }
             Step::Compute { input, formula: computed } => {
                 let computed = formula(computed, &names[*input]);
                 (format!("compute {computed} on #{input}"), [&names[*input][..], &[computed]].concat())
@@ -59,7 +89,7 @@ impl Plan {
             }
             Step::Project { input, columns } => (
                 format!("project #{input}"),
-                columns.iter().filter_map(|&column| names[*input].get(column).cloned()).collect(),
+                columns.iter().map(|&column| names[*input].get(column).cloned().unwrap_or_default()).collect(),
             ),
             Step::Negate(input) => (format!("negate #{input}"), names[*input].clone()),
             Step::Union(inputs) => {
@@ -102,7 +132,9 @@ fn column(node: &ScanNode, facet: Facet) -> String {
         Facet::Namespace => "namespace",
         Facet::Node => "node",
         Facet::Null(_) => "null",
-        Facet::Position => "place",
+        Facet::Position | Facet::Place => "place",
+        Facet::Markup => "copy",
+        Facet::Spelling => "spelling",
     };
     format!("{function}({})", label(node))
 }

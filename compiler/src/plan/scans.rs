@@ -54,7 +54,7 @@ impl PatternBuilder<'_> {
     fn add(&mut self, id: AtomId, parent: Option<usize>, role: Role, extent: Extent) -> Option<usize> {
         let (layout, atom) = (self.layout, &self.layout.body.atoms[id]);
         let (index, first_column) = (self.pattern.nodes.len(), self.pattern.columns.len());
-        let is_known = |facet| facet != Facet::Value || extent != Extent::StartTag;
+        let is_known = |facet: Facet| !facet.is_content() || extent != Extent::StartTag;
         let own = self.wanted.iter().filter(|column| column.atom == id && is_known(column.facet));
         self.pattern.columns.extend(own.clone());
         self.pattern.atoms.push(id);

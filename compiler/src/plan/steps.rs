@@ -6,7 +6,7 @@ use hashbrown::HashMap;
 use heptox_grammar::Comparison;
 
 use super::scans::Pattern;
-use super::{BodyAtom, Cell, Column, Facet, Plan, RowTest, Scan, ScanNode, Step, StepId};
+use super::{BodyAtom, Cell, Column, Plan, RowTest, Scan, ScanNode, Spread, Step, StepId};
 
 /// A step's rows, with what each column means. Columns that must be equal go by one name.
 #[derive(Clone)]
@@ -46,11 +46,19 @@ impl Test {
 #[derive(Default)]
 pub(super) struct Builder {
     pub plan: Plan,
+    /// The records that have proved large.
+    pub spread: Spread,
+    /// The rows of each of the mapping's relations so far: its columns, then their places.
+    pub relations: HashMap<usize, StepId>,
     known_scans: HashMap<Vec<ScanNode>, usize>,
     known_steps: HashMap<Step, StepId>,
 }
 
 impl Builder {
+    pub fn new(spread: &Spread) -> Self {
+        Self { spread: spread.clone(), ..Self::default() }
+    }
+
     pub fn step(&mut self, step: Step) -> StepId {
         *self.known_steps.entry(step).or_insert_with_key(|step| {
             self.plan.steps.push(step.clone());
@@ -97,12 +105,12 @@ impl Builder {
                 columns.push(column);
             }
         }
-        columns[key.len()..].sort_by_key(|column| column.facet == Facet::Position);
+        columns[key.len()..].sort_by_key(|column| column.facet.is_position());
         let step = self.step(Step::Index {
             input: relation.step,
             columns: columns.iter().map(|&column| position(&relation.columns, column)).collect(),
             keys: key.len(),
-            positions: columns.iter().filter(|column| column.facet == Facet::Position).count(),
+            positions: columns.iter().filter(|column| column.facet.is_position()).count(),
         });
         Relation { step, columns }
     }

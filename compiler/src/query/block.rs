@@ -157,6 +157,12 @@ impl Block {
         terms
     }
 
+    /// Visits its atoms and those of its negations.
+    pub fn each_atom(&mut self, visit: &mut dyn FnMut(&mut AtomId, &mut Atom)) {
+        self.atoms.iter_mut().for_each(|(id, atom)| visit(id, atom));
+        self.absent.iter_mut().for_each(|block| block.each_atom(visit));
+    }
+
     /// Replaces what it reads, at any depth. A parent is replaced as a node.
     pub fn substitute(&mut self, replace: &mut dyn FnMut(&Term) -> Term) {
         for (_, atom) in &mut self.atoms {

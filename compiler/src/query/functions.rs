@@ -6,10 +6,16 @@ use heptox_grammar::{Function, listed};
 
 use super::lower::{Item, Lowered, Lowering, Scope, Way};
 use super::{Block, Label};
-use crate::Term;
+use crate::{Condition, Term};
 
 fn unprefixed(name: &str) -> &str {
     name.strip_prefix("fn:").unwrap_or(name)
+}
+
+fn standard(name: &str, arguments: &[Expression]) -> Option<Function> {
+    Function::standard(unprefixed(name))
+        .filter(|(_, arity)| arity.contains(&arguments.len()))
+        .map(|(function, _)| function)
 }
 
 fn none_of<T>(ways: &[Way<T>]) -> Block {
@@ -36,6 +42,13 @@ impl<'a> Lowering<'a> {
             },
             ("empty", [items]) => vec![(none_of(&self.existing(items, scope)?), ())],
             ("exists", [items]) => self.existing(items, scope)?,
+            (name, _) if let Some(function) = standard(name, arguments).filter(|it| it.is_test()) => {
+                let holding = |(mut block, (term, _)): Way<(Term, Label)>| {
+                    block.conditions.push(Condition::equal(term, Term::text("true")));
+                    (block, ())
+                };
+                self.apply(&arguments[0], function, arguments, false, scope)?.into_iter().map(holding).collect()
+            }
             _ => return Ok(None),
         }))
     }
@@ -70,12 +83,28 @@ impl<'a> Lowering<'a> {
                         .map(|(term, label, is_string)| vec![(Block::default(), Item::Atomic(term, label, is_string))]),
                 });
             }
-            ("string" | "local-name", [] | [_]) => None,
-            ("normalize-space", [] | [_]) => Some(Function::NormalizeSpace),
-            ("number", [] | [_]) => Some(Function::Number),
-            ("concat", [_, _, ..]) => Some(Function::Concat),
-            (_, [_]) if helper.is_some() => helper,
-            ("not" | "empty" | "exists" | "true" | "false", _) => {
+            ("string", [Expression { form: Form::Call(inner, arguments), .. }])
+                if let Some(function) =
+                    standard(inner, arguments).filter(|it| it.is_test() || *it == Function::StringLength) =>
+            {
+                let ways = self.apply(at, function, arguments, false, scope)?;
+                return Ok(ways
+                    .into_iter()
+                    .map(|(block, (term, label))| (block, Item::Atomic(term, label, true)))
+                    .collect());
+            }
+            ("string" | "local-name", [] | [_]) => Function::Concat,
+            ("normalize-space", []) => Function::NormalizeSpace,
+            ("number", [] | [_]) => Function::Number,
+            _ if let Some(function) = standard(name, arguments).filter(|it| !it.is_test()) => function,
+            _ if let Some(helper) =
+                helper.filter(|&it| arguments.len() == if it == Function::Calculate { 3 } else { 1 }) =>
+            {
+                helper
+            }
+            _ if matches!(unprefixed(name), "not" | "empty" | "exists" | "true" | "false")
+                || standard(name, arguments).is_some() =>
+            {
                 return Err(at.outside(self.file, "a truth value as an item"));
             }
             ("node" | "comment" | "processing-instruction" | "element" | "attribute", _) => {
@@ -83,22 +112,44 @@ impl<'a> Lowering<'a> {
             }
             _ => return Err(at.outside(self.file, &format!("the function `{name}()`"))),
         };
-        let of_name = unprefixed(name) == "local-name";
+        let item = |(block, (term, label))| {
+            let term = if function == Function::StringLength { Term::Call(Function::Number, vec![term]) } else { term };
+            let is_string = !term.is_numeric();
+            (block, Item::Atomic(term, label, is_string))
+        };
+        Ok(self
+            .apply(at, function, arguments, unprefixed(name) == "local-name", scope)?
+            .into_iter()
+            .map(item)
+            .collect())
+    }
+
+    /// Without arguments, it is applied to the context. `of_name` takes their names for their values.
+    fn apply(
+        &mut self,
+        at: &'a Expression,
+        function: Function,
+        arguments: &'a [Expression],
+        of_name: bool,
+        scope: &Scope<'a>,
+    ) -> Lowered<Vec<Way<(Term, Label)>>> {
         let mut ways = vec![(Block::default(), (Vec::new(), Label::default()))];
-        for argument in arguments.iter().map(Some).chain(arguments.is_empty().then_some(None)) {
-            let values = self.argument(at, argument, of_name, scope)?;
-            ways = self.then(at, ways, |_, (terms, _): (Vec<Term>, Label)| {
+        for (number, argument) in arguments.iter().map(Some).chain(arguments.is_empty().then_some(None)).enumerate() {
+            let values = self.argument(at, argument, of_name, function == Function::Substring && number > 0, scope)?;
+            ways = self.then(at, ways, |_, (terms, known): (Vec<Term>, Label)| {
                 let extended = |(block, (term, label)): &Way<(Term, Label)>| {
+                    let label = if *label == Label::default() { &known } else { label };
                     (block.clone(), ([&terms[..], std::slice::from_ref(term)].concat(), label.clone()))
                 };
                 Ok(values.iter().map(extended).collect())
             })?;
         }
-        let applied = |(block, (terms, label))| {
-            let term = Term::call(function.unwrap_or(Function::Concat), terms);
-            (block, Item::Atomic(term, label, function != Some(Function::Number)))
-        };
-        Ok(ways.into_iter().map(applied).collect())
+        self.then(at, ways, |this, (terms, label)| {
+            match function.fault(&terms.iter().map(Term::constant).collect::<Vec<_>>()) {
+                Some(fault) => Err(this.error(at, fault, "give it a pattern in quotes, as XPath spells them")),
+                None => Ok(vec![(Block::default(), (Term::call(function, terms), label))]),
+            }
+        })
     }
 
     /// An argument as a string, which is empty if it finds nothing.
@@ -107,6 +158,7 @@ impl<'a> Lowering<'a> {
         at: &'a Expression,
         argument: Option<&'a Expression>,
         of_name: bool,
+        is_number: bool,
         scope: &Scope<'a>,
     ) -> Lowered<Vec<Way<(Term, Label)>>> {
         let ways = match argument {
@@ -118,6 +170,8 @@ impl<'a> Lowering<'a> {
                 ((_, label, _), Item::Node(_, NodeKind::Text, _)) if of_name => (Term::text(""), label),
                 (_, Item::Node(atom, ..)) if of_name => (Term::Name(*atom), Label::default()),
                 _ if of_name => return Err(this.error(at, "`local-name()` takes a node", "give it a path")),
+                ((Term::Call(Function::Number, mut inner), ..), _) if is_number => (inner.remove(0), Label::default()),
+                ((Term::Constant(constant), ..), _) if is_number => (Term::text(constant.text), Label::default()),
                 ((term, label, _), _) => (this.as_text(at, term)?, label),
             };
             Ok(vec![(Block::default(), value)])
@@ -136,6 +190,9 @@ impl<'a> Lowering<'a> {
                 if constant.text.parse::<i64>().is_ok_and(|it| it.to_string() == constant.text) =>
             {
                 Ok(Term::text(&constant.text))
+            }
+            Term::Call(Function::Number, inner) if matches!(inner[0], Term::Call(Function::StringLength, _)) => {
+                Ok(inner[0].clone())
             }
             _ if term.is_numeric() => Err(at.outside(self.file, "a number anywhere but in a comparison")),
             _ => Ok(term),

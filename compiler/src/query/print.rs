@@ -306,6 +306,14 @@ impl Printer<'_> {
 
     /// `context` is the atom that `.` stands for.
     fn condition(&mut self, condition: &Condition, uses: &Uses, context: Option<AtomId>) -> String {
+        if let Some((Term::Call(function, arguments), _, wanted)) = condition.against_constant()
+            && function.is_test()
+            && condition.is_identity()
+            && let Ok(wanted) = wanted.text.parse::<bool>()
+        {
+            let test = self.call(*function, arguments, uses, context);
+            return if wanted { test } else { format!("not({test})") };
+        }
         let [left, right] = [&condition.left, &condition.right].map(|side| match side {
             Term::Constant(constant) if constant.numeric => constant.text.clone(),
             // XQuery raises an error where it compares a number with a value that is none.
@@ -327,16 +335,29 @@ impl Printer<'_> {
             Term::Node(atom) | Term::Value(atom) => self.path(*atom, uses),
             Term::Name(atom) => format!("local-name({})", self.operand(&Term::Node(*atom), uses, context)),
             Term::Constant(constant) => string_literal(&constant.text),
-            Term::Call(function, arguments) => {
-                self.functions.insert(*function);
-                format!(
-                    "{}({})",
-                    function.name(),
-                    arguments.iter().map(|it| self.operand(it, uses, context)).collect::<Vec<_>>().join(", ")
-                )
+            Term::Call(function, arguments) if function.is_test() || *function == Function::StringLength => {
+                format!("string({})", self.call(*function, arguments, uses, context))
             }
-            Term::Tag(_) | Term::Variable(_) => unreachable!("a query's conditions read neither"),
+            Term::Call(Function::Number, arguments)
+                if let [Term::Call(Function::StringLength, text)] = &arguments[..] =>
+            {
+                self.call(Function::StringLength, text, uses, context)
+            }
+            Term::Call(function, arguments) => self.call(*function, arguments, uses, context),
+            Term::Tag(_) | Term::Variable(_) | Term::Markup(_) | Term::Spelling(_) => {
+                unreachable!("a query's conditions read none")
+            }
         }
+    }
+
+    fn call(&mut self, function: Function, arguments: &[Term], uses: &Uses, context: Option<AtomId>) -> String {
+        self.functions.insert(function);
+        let argument = |(at, term): (usize, &Term)| match (function == Function::Substring && at > 0, term.constant()) {
+            (true, Some(text)) if text.parse::<u32>().is_ok_and(|it| it.to_string() == text) => text.to_owned(),
+            (true, _) => format!("number({})", self.operand(term, uses, context)),
+            (false, _) => self.operand(term, uses, context),
+        };
+        format!("{}({})", function.name(), arguments.iter().enumerate().map(argument).collect::<Vec<_>>().join(", "))
     }
 
     fn string(&mut self, term: &Term, uses: &Uses, context: Option<AtomId>) -> String {

@@ -2,6 +2,7 @@
 
 use heptox_grammar::Function;
 
+use super::flatten::{Obstacle, Remainder};
 use crate::query::Block;
 use crate::reasoning::World;
 use crate::{Atom, AtomId, Condition, Namespace, Operand, Rule, Term};
@@ -11,6 +12,10 @@ pub(super) struct Pattern {
     /// All but the optional atoms.
     pub required: Block,
     conditions: Vec<Condition>,
+    absent: Vec<Block>,
+    /// How many numbers its atoms take, with those under negation.
+    pub width: usize,
+    pub obstacle: Option<Obstacle>,
     normalizes: bool,
     /// For each atom, the nearest optional one at or above it.
     pub branches: Vec<Option<AtomId>>,
@@ -21,19 +26,31 @@ pub(super) struct Pattern {
 }
 
 impl Pattern {
-    pub fn new(rule: &Rule, normalizes: bool, root_namespace: &Namespace, world: &World) -> Self {
-        let (body, mut atoms) = (&rule.body, rule.body.atoms.clone());
-        let names = atoms.iter_mut().flat_map(|atom| &mut atom.name);
-        names
-            .filter(|name| name.namespace == Namespace::OfRoot)
-            .for_each(|name| name.namespace = root_namespace.clone());
+    pub fn new(rule: &Rule, remainder: Remainder, normalizes: bool, root_namespace: &Namespace, world: &World) -> Self {
+        let (body, mut atoms, Remainder { mut absent, obstacle }) =
+            (&rule.clause.body, rule.clause.body.atoms.clone(), remainder);
+        let mut settle = |atom: &mut Atom| {
+            atom.name
+                .iter_mut()
+                .filter(|it| it.namespace == Namespace::OfRoot)
+                .for_each(|it| it.namespace = root_namespace.clone());
+        };
+        atoms.iter_mut().for_each(&mut settle);
+        absent.iter_mut().for_each(|block| block.each_atom(&mut |_, atom| settle(atom)));
+
         let (mut is_guaranteed, mut is_read) = (vec![true; atoms.len()], vec![false; atoms.len()]);
-        let compared = body.conditions.iter().flat_map(|condition| [&condition.left, &condition.right]);
-        compared.clone().filter_map(Term::atom).for_each(|atom| is_guaranteed[atom] = false);
-        for term in compared.chain(rule.head.iter().flat_map(|atom| atom.operands()).map(|operand| &operand.term)) {
-            if let Term::Value(atom) = term {
-                is_read[*atom] = true;
-            }
+        let imports: Vec<Term> = absent.iter().flat_map(|block| block.imports(&[])).collect();
+        let compared =
+            body.conditions.iter().flat_map(|it| [&it.left, &it.right]).chain(&imports).map(|term| (term, true));
+        let shown =
+            rule.head.iter().flat_map(|atom| atom.operands()).map(|it| (&it.term, matches!(it.term, Term::Call(..))));
+        for (term, is_kept) in compared.chain(shown) {
+            term.visit(&mut |leaf| {
+                if let Some(atom) = leaf.atom() {
+                    is_guaranteed[atom] &= !is_kept;
+                    is_read[atom] |= matches!(leaf, Term::Value(_));
+                }
+            });
         }
         for (id, atom) in atoms.iter().enumerate().rev() {
             let is_required = world.types.as_ref().zip(atom.parent).is_some_and(|(types, parent)| {
@@ -46,8 +63,12 @@ impl Pattern {
             }
         }
         let branches = (0..atoms.len()).map(|atom| body.optional_branch(atom)).collect();
+        let width = absent.iter().map(Block::next_number).fold(atoms.len(), usize::max);
         let pattern = Self {
             atoms,
+            absent,
+            width,
+            obstacle,
             required: Block::default(),
             conditions: body.conditions.clone(),
             normalizes,
@@ -74,6 +95,9 @@ impl Pattern {
                 Term::Call(Function::NormalizeSpace, vec![Term::Value(base + atom)])
             }
             Term::Tag(atom) => Term::Call(Function::UnescapeName, vec![Term::Name(base + atom)]),
+            Term::Call(function, ref arguments) => {
+                Term::call(function, arguments.iter().map(|it| self.term(it, base)).collect())
+            }
             _ => term.atom().map_or_else(|| term.clone(), |atom| term.on(base + atom)),
         }
     }
@@ -88,10 +112,20 @@ impl Pattern {
 
     /// The kept atoms, all required and numbered from `base`, with the conditions among them.
     pub fn block(&self, base: usize, keep: impl Fn(AtomId) -> bool) -> Block {
+        self.part(base, true, keep)
+    }
+
+    /// Negations, and conditions on no atom, belong to the required part.
+    fn part(&self, base: usize, has_required: bool, keep: impl Fn(AtomId) -> bool) -> Block {
         let moved = |(id, atom): (usize, &Atom)| {
             (base + id, Atom { parent: atom.parent.map(|it| base + it), optional: None, ..atom.clone() })
         };
-        let has_required = self.branches.iter().enumerate().any(|(id, branch)| branch.is_none() && keep(id));
+        let negated = |block: &Block| {
+            let mut block = block.clone();
+            block.substitute(&mut |term| self.term(term, base));
+            block.each_atom(&mut |id, _| *id += base);
+            block
+        };
         let conditions =
             self.conditions.iter().filter(|it| it.atoms().all(&keep) && (has_required || it.atoms().count() > 0));
         Block {
@@ -99,13 +133,14 @@ impl Pattern {
             conditions: conditions
                 .map(|it| Condition { left: self.term(&it.left, base), right: self.term(&it.right, base), ..*it })
                 .collect(),
-            ..Block::default()
+            absent: self.absent.iter().filter(|_| has_required).map(negated).collect(),
+            optional: Vec::new(),
         }
     }
 
     /// What an optional atom must find, or with `None` the body as a whole.
     pub fn branch(&self, base: usize, top: Option<AtomId>) -> Block {
-        self.block(base, |atom| self.branches[atom] == top)
+        self.part(base, top.is_none(), |atom| self.branches[atom] == top)
     }
 
     pub fn has_only_identities(&self) -> bool {

@@ -12,7 +12,7 @@ use super::image::Image;
 use super::{Translation, Translator, too_large, unfold};
 use crate::query::{Arm, Block, Optional, Query};
 use crate::reasoning::{Binding, Depth, Facts, Strictness, Type, World, effort, implies, simplify, without};
-use crate::{Atom, AtomId, Condition, Term};
+use crate::{Atom, AtomId, Condition, Rule, Term};
 
 pub(super) fn translate(translator: &Translator, query: &Query, with_steps: bool) -> Result<Translation, Diagnostic> {
     let mut query = query.clone();
@@ -20,6 +20,12 @@ pub(super) fn translate(translator: &Translator, query: &Query, with_steps: bool
     let query = simplify(query, &translator.source, Depth::Minimize);
     let mut search =
         Search { next: query.next_number(), trace: with_steps.then(Trace::default), ..Search::new(translator, &query) };
+    let obstacles = translator.patterns.iter().filter_map(|pattern| pattern.obstacle);
+    let is_plain =
+        |rule: &Rule| rule.clause.literals.is_empty() && rule.head.iter().all(|atom| atom.copied().is_none());
+    if !translator.mapping.rules.iter().all(is_plain) {
+        search.doubts.insert("rules with relations, functions, negation or `copy` are read backwards only in part");
+    }
     let mut arms = Vec::new();
     for arm in &query.arms {
         arms.extend(search.whole_arm(arm)?);
@@ -46,6 +52,10 @@ pub(super) fn translate(translator: &Translator, query: &Query, with_steps: bool
             notes.push(format!("column {}, `{label}`, is always null", column + 1));
         }
     }
+    let line = |span| translator.mapping.place(span).line;
+    notes.extend(BTreeSet::from_iter(
+        obstacles.map(|it| format!("a rule is passed over for {} at line {}", it.0, line(it.1))),
+    ));
     notes.extend(translator.unknown_namespace(&query));
     notes.extend(search.doubts.iter().map(|doubt| format!("certain answers may be missing: {doubt}")));
     let print = |arms| translator.print_plainly(&Query { labels: query.labels.clone(), arms }, Side::Target);
@@ -302,7 +312,7 @@ impl<'a> Search<'a> {
                         .iter()
                         .any(|&it| types.all[it].is(&AttributeKind::IdRef))
                         .then_some(())?;
-                    let (mut block, referent) = (body(), pattern.atoms.len() + 1);
+                    let (mut block, referent) = (body(), pattern.width + 1);
                     let target = Atom {
                         descendant: true,
                         ..Atom::new(Some(referent - 1), NodeKind::Attribute, types.all[id].name.clone())
@@ -407,7 +417,7 @@ impl<'a> Search<'a> {
     }
 
     fn note_overlay(&mut self, rule: usize, facts: &Facts, node: usize) {
-        let (mapping, own) = (&self.translator.mapping, &facts.nodes[facts.find(node)]);
+        let (mapping, own) = (&self.translator.flat, &facts.nodes[facts.find(node)]);
         if let Some(trace) = &mut self.trace {
             let name = label(&Atom::new(None, own.kind, own.name.clone()));
             trace.expansion += &format!(

@@ -20,6 +20,8 @@ pub(super) struct Class {
     pub names: Vec<Option<Name>>,
     /// The namespace of names from data.
     pub namespace: String,
+    /// Its nodes are source elements, with anything in them.
+    pub is_copy: bool,
 }
 
 pub(super) struct Heads {
@@ -40,7 +42,8 @@ impl Class {
         let has = |name| {
             self.names.iter().any(|own| own.as_ref().map_or_else(|| self.value_of(name).is_some(), |own| own == name))
         };
-        self.kind == atom.kind && atom.name.as_ref().is_none_or(has)
+        self.is_copy && atom.descendant
+            || self.kind == atom.kind && (self.is_copy || atom.name.as_ref().is_none_or(has))
     }
 }
 
@@ -61,6 +64,7 @@ impl Heads {
                     makers: Vec::new(),
                     names: Vec::new(),
                     namespace,
+                    is_copy: atom.copied().is_some(),
                 };
                 let class = classes[atom.class].get_or_insert(class);
                 class.makers.push((number, index));
@@ -111,14 +115,15 @@ impl Heads {
 
     /// It looks one level down, since following each `//` to its end could take long.
     fn may_hold(&self, block: &Block, id: AtomId, class: usize) -> bool {
-        block.children(id).all(|(_, child)| {
-            self.below(Some(class), child.descendant).iter().any(|&it| self.classes[it].may_be(child))
-        })
+        self.classes[class].is_copy
+            || block.children(id).all(|(_, child)| {
+                self.below(Some(class), child.descendant).iter().any(|&it| self.classes[it].may_be(child))
+            })
     }
 
     /// Whether `//` before the atom would find it only at this path.
     pub fn is_only_path(&self, block: &Block, id: AtomId, path: &[(NodeKind, &Name)]) -> bool {
-        let Some(atom) = block.atom(id) else { return false };
+        let Some(atom) = block.atom(id).filter(|_| !self.has_copies()) else { return false };
         self.places(block, id, &Atom { descendant: true, ..atom.clone() }, None).into_iter().all(|class| {
             let is_named = |(class, (_, name)): (usize, &(NodeKind, &Name))| {
                 self.classes[class].names.iter().all(|own| own.as_ref() == Some(name))
@@ -137,18 +142,25 @@ impl Heads {
                 Some(classes) => classes.iter().flat_map(|&class| self.below(Some(class), atom.descendant)).collect(),
                 None => self.below(None, atom.descendant || atom.parent.is_some()),
             };
+            let copies = parent.into_iter().flatten().copied().filter(|&class| self.classes[class].is_copy);
+            let copies: Vec<usize> = copies.collect();
             reached.sort_unstable();
             reached.dedup();
             traced.push((
                 atom,
-                reached.iter().copied().filter(|&class| self.classes[class].may_be(atom)).collect(),
+                reached.iter().copied().filter(|&class| self.classes[class].may_be(atom)).chain(copies).collect(),
                 reached,
             ));
         }
         traced
     }
 
+    fn has_copies(&self) -> bool {
+        self.classes.iter().any(|class| class.is_copy)
+    }
+
     pub fn why_nothing(&self, query: &Query) -> Option<String> {
+        (!self.has_copies()).then_some(())?;
         let (atom, _, reached) =
             self.trace(&query.arms.first()?.block).into_iter().find(|(_, classes, _)| classes.is_empty())?;
         let names = || reached.iter().flat_map(|&class| self.classes[class].names.iter().flatten());

@@ -45,7 +45,9 @@ impl Image {
             }
         };
         let mut image = Self { nodes: known.iter().map(renewed).collect(), ..Self::default() };
-        for (rule, pattern) in translator.mapping.rules.iter().zip(&translator.patterns) {
+        for (rule, pattern) in
+            translator.flat.rules.iter().zip(&translator.patterns).filter(|(_, it)| it.obstacle.is_none())
+        {
             let optionals: Vec<AtomId> =
                 (0..pattern.atoms.len()).filter(|&atom| pattern.atoms[atom].optional.is_some()).collect();
             let firing = Firing { translator, facts, rule, pattern };
@@ -109,7 +111,7 @@ impl Firing<'_> {
     }
 
     fn make(&self, found: &Binding, image: &mut Image) {
-        let Translator { mapping, heads, .. } = self.translator;
+        let Translator { flat: mapping, heads, .. } = self.translator;
         image.matches += 1;
         effort::spend(self.rule.head.len() * (20 + image.nodes.len()));
         image.touched.extend(found.0.iter().flat_map(|&(_, node)| self.facts.lineage(node)));
@@ -118,6 +120,7 @@ impl Firing<'_> {
         let mut made: Vec<Option<usize>> = Vec::new();
         for atom in &self.rule.head {
             let shown = || {
+                atom.copied().is_none().then_some(())?;
                 let name = match &atom.name {
                     HeadName::Fixed(name) => Ok(mapping.target_name(atom.kind, name)),
                     HeadName::Data(value) => named(&heads.classes[atom.class], term(value)?),

@@ -117,7 +117,8 @@ pub(super) fn instances(
             let id: Vec<Argument> =
                 atom.id.arguments.iter().map(|it| if is_split { argument(it) } else { Argument::Unneeded }).collect();
             let nulls = id.iter().filter(|it| matches!(it, Argument::Null(..))).count();
-            (nulls == 0 || nulls < variables(atom).len()).then_some(())?;
+            let computed = atom.id.arguments.iter().filter(|it| matches!(it.term, Term::Call(..))).count();
+            (nulls == 0 || nulls < variables(atom).len() + computed).then_some(())?;
             ids.push(id);
         }
         needed.extend((0..case.len()).filter(|&at| case[at].is_some()));
@@ -137,12 +138,13 @@ pub(super) fn instances(
 
 /// Whether the element always gets its text when this atom makes it.
 pub(super) fn always_has_text(rule: &Rule, pattern: &Pattern, element: usize) -> bool {
-    let id: Vec<AtomId> = rule.head[element].id.arguments.iter().filter_map(|argument| argument.term.atom()).collect();
+    let variables = rule.head[element].id.arguments.iter().filter(|argument| argument.term.constant().is_none());
+    let id: Vec<Option<AtomId>> = variables.map(|argument| argument.term.atom()).collect();
     let texts = rule
         .head_children(element)
         .map(|child| &rule.head[child])
         .filter(|child| child.kind == heptox_grammar::rules::NodeKind::Text);
     texts
         .flat_map(|text| &text.value)
-        .any(|value| value.term.atom().is_none_or(|atom| pattern.branches[atom].is_none() || id == [atom]))
+        .any(|value| value.term.atom().is_none_or(|atom| pattern.branches[atom].is_none() || id == [Some(atom)]))
 }

@@ -9,6 +9,7 @@
 mod bodies;
 mod candidates;
 mod certain;
+mod flatten;
 mod heads;
 mod image;
 mod instances;
@@ -22,15 +23,18 @@ use heptox_grammar::rules::{NodeKind, Side};
 
 use crate::query::{Block, MAX_ARMS, Query, Style, print};
 use crate::reasoning::{Depth, World, effort, simplify};
-use crate::{AtomId, Mapping, Name, Namespace};
+use crate::{AtomId, Mapping, Name, Namespace, Rule};
 use bodies::Pattern;
 use heads::Heads;
 
 /// All that translation works out of a mapping once.
 pub struct Translator {
     pub mapping: Arc<Mapping>,
+    /// The same with flat rules, which the rest is about.
+    flat: Mapping,
     heads: Heads,
     patterns: Vec<Pattern>,
+    root_namespace: Namespace,
     source: World,
     /// Only for how paths are spelled, since the mapped document need not be valid.
     target: World,
@@ -55,7 +59,7 @@ fn too_large() -> Diagnostic {
 impl Translator {
     /// For one source document that is valid for the source DTD, or for several if the rules name several roots.
     pub fn new(mapping: Arc<Mapping>) -> Self {
-        let names = mapping.rules.iter().flat_map(|rule| &rule.body.atoms).filter_map(|atom| atom.name.as_ref());
+        let names = mapping.clauses().flat_map(|clause| &clause.body.atoms).filter_map(|atom| atom.name.as_ref());
         let source = World::new(mapping.source.as_ref(), &mapping.source_roots(), &names.map(Name::uri).collect());
         let root_namespace = Namespace::Uri(
             source.types.as_ref().and_then(|types| types.default_namespace.as_deref()).unwrap_or_default().into(),
@@ -69,10 +73,14 @@ impl Translator {
     }
 
     fn in_world(mapping: Arc<Mapping>, source: World, root_namespace: &Namespace) -> Self {
-        let patterns = mapping
+        let (flat, remainders) = flatten::flatten(&mapping);
+        let patterns = flat
             .rules
             .iter()
-            .map(|rule| Pattern::new(rule, mapping.normalize_whitespace, root_namespace, &source))
+            .zip(remainders)
+            .map(|(rule, remainder)| {
+                Pattern::new(rule, remainder, mapping.normalize_whitespace, root_namespace, &source)
+            })
             .collect();
         let roots: BTreeSet<&str> = mapping
             .rules
@@ -86,8 +94,10 @@ impl Translator {
             &mapping.target_prefixes.iter().map(|(_, uri)| uri.as_str()).collect(),
         );
         Self {
-            heads: Heads::new(&mapping),
+            heads: Heads::new(&flat),
+            flat,
             patterns,
+            root_namespace: root_namespace.clone(),
             source,
             target: World { is_one_document: true, ..target },
             mapping,
@@ -111,7 +121,7 @@ impl Translator {
     fn to_source(&self, query: &Query, with_steps: bool) -> Result<Translation, Diagnostic> {
         let mut translation = Translation { query: self.unfold(query)?, is_complete: true, ..Translation::default() };
         if with_steps {
-            translation.steps.push(("Expansion", self.heads.describe_expansion(query, &self.mapping)));
+            translation.steps.push(("Expansion", self.heads.describe_expansion(query, &self.flat)));
             translation.steps.push(("Translation", self.print_plainly(&translation.query, Side::Source)));
             let stitched = simplify(translation.query.clone(), &self.source, Depth::Stitch);
             translation.steps.push(("Stitching", self.print_plainly(&stitched, Side::Source)));
@@ -134,7 +144,7 @@ impl Translator {
 
     /// The rules would follow the default namespace of a source, and translations take it that there is none.
     pub fn assumes_no_namespace(&self) -> bool {
-        let mut names = self.mapping.rules.iter().flat_map(|rule| &rule.body.atoms).flat_map(|atom| &atom.name);
+        let mut names = self.mapping.clauses().flat_map(|clause| &clause.body.atoms).flat_map(|atom| &atom.name);
         self.source.types.as_ref().is_none_or(|types| types.default_namespace.is_none())
             && names.any(|name| name.namespace == Namespace::OfRoot)
     }
@@ -200,9 +210,15 @@ impl Translator {
         )
     }
 
-    /// Each rule's body, with all its optional atoms required.
+    /// Each rule's body with all its optional atoms required, and the trees of what cannot be translated.
     pub fn bodies(&self) -> Vec<Block> {
-        self.patterns.iter().map(|pattern| pattern.block(0, |_| true)).collect()
+        let is_partial = self.patterns.iter().any(|it| it.obstacle.is_some());
+        let trees = self.mapping.clauses().filter(|_| is_partial).map(|clause| {
+            let rule =
+                Rule { head: Vec::new(), clause: clause.clone(), variables: Vec::new(), span: Default::default() };
+            Pattern::new(&rule, Default::default(), false, &self.root_namespace, &self.source).block(0, |_| true)
+        });
+        self.patterns.iter().map(|pattern| pattern.block(0, |_| true)).chain(trees).collect()
     }
 
     pub fn world(&self, side: Side) -> &World {

@@ -6,11 +6,12 @@
 use heptox_grammar::rules::NodeKind;
 use heptox_grammar::{Comparison, Diagnostic, Function};
 
+use super::flatten::Obstacle;
 use super::instances::{Argument, always_has_text, instances};
 use super::{Translator, too_large};
 use crate::query::{Arm, Block, MAX_ARMS, Optional};
 use crate::reasoning::effort;
-use crate::{AtomId, Condition, HeadName, Name, Operand, Term};
+use crate::{Atom, AtomId, Condition, HeadName, Name, Operand, Term};
 
 #[derive(Clone)]
 enum Naming {
@@ -30,6 +31,8 @@ struct Node {
     value: Value,
     /// How many paths will pass it. With more than one its id is compared.
     passes: usize,
+    /// For a copy, the source atom that stands for it until a rule has proved it.
+    original: Option<AtomId>,
 }
 
 #[derive(Clone)]
@@ -48,6 +51,8 @@ struct Partial {
     block: Block,
     nodes: Vec<Node>,
     placed: Vec<(AtomId, usize)>,
+    /// The atoms at or in a copy, which are placed at that, each with its source atom.
+    copied: Vec<(AtomId, AtomId)>,
     /// Elements that must have no text.
     textless: Vec<usize>,
 }
@@ -60,6 +65,7 @@ impl Clone for Partial {
             block: self.block.clone(),
             nodes: self.nodes.clone(),
             placed: self.placed.clone(),
+            copied: self.copied.clone(),
             textless: self.textless.clone(),
         }
     }
@@ -70,8 +76,20 @@ impl Partial {
         self.placed.iter().rev().find(|(own, _)| *own == atom).expect("an atom is placed before it is read").1
     }
 
+    fn original(&self, atom: AtomId) -> Option<AtomId> {
+        self.copied.iter().rev().find(|(own, _)| *own == atom).map(|&(_, original)| original)
+    }
+
     fn add(&mut self, class: usize, parent: Option<usize>) -> usize {
-        self.nodes.push(Node { class, parent, test: None, key: None, value: Value::Unasked, passes: 0 });
+        self.nodes.push(Node {
+            class,
+            parent,
+            test: None,
+            key: None,
+            value: Value::Unasked,
+            passes: 0,
+            original: None,
+        });
         self.nodes.len() - 1
     }
 
@@ -121,17 +139,25 @@ impl Unfolder<'_> {
     }
 
     fn arm(&mut self, block: &Block, row: &[Term], outer: &Partial) -> Unfolded<Arm> {
-        let mut ways = vec![Partial { nodes: outer.nodes.clone(), placed: outer.placed.clone(), ..Partial::default() }];
+        let mut ways = vec![Partial {
+            nodes: outer.nodes.clone(),
+            placed: outer.placed.clone(),
+            copied: outer.copied.clone(),
+            ..Partial::default()
+        }];
         for (id, _) in &block.atoms {
             ways = self.then(ways, |this, partial| Ok(this.place(block, *id, &partial)))?;
+            self.next += 2;
         }
         let mut read = Vec::new();
         block.conditions.iter().for_each(|condition| condition.visit(&mut |term| read.push(term)));
         row.iter().for_each(|term| term.visit(&mut |term| read.push(term)));
         for term in &read {
             if let Term::Value(atom) = term {
-                ways =
-                    self.then(ways, |this, partial| this.ask_value(partial.node(*atom), partial, outer.nodes.len()))?;
+                ways = self.then(ways, |this, partial| match partial.original(*atom) {
+                    Some(_) => Ok(vec![partial]),
+                    None => this.ask_value(partial.node(*atom), partial, outer.nodes.len()),
+                })?;
             }
         }
         let compared: Vec<AtomId> = read
@@ -144,31 +170,58 @@ impl Unfolder<'_> {
         self.then(ways, |this, partial| this.finish(block, row, partial))
     }
 
+    /// It may use the next two numbers for source atoms.
     fn place(&self, block: &Block, id: AtomId, partial: &Partial) -> Vec<Partial> {
         let (heads, atom) = (&self.translator.heads, block.atom(id).expect("it is one of the block's"));
         let parent = atom.parent.map(|parent| partial.node(parent));
+        let inside = |mut partial: Partial, node: usize, original: AtomId| {
+            partial.block.atoms.push((self.next + 1, Atom { parent: Some(original), document: None, ..atom.clone() }));
+            partial.placed.push((id, node));
+            partial.copied.push((id, self.next + 1));
+            partial
+        };
+        if let Some((node, original)) = parent.zip(atom.parent.and_then(|parent| partial.original(parent))) {
+            return vec![inside(partial.clone(), node, original)];
+        }
         let above = parent.map(|parent| partial.nodes[parent].class);
+        let at_copy = |mut partial: Partial, node: usize| {
+            let any = Atom { descendant: true, ..Atom::new(None, NodeKind::Element, None) };
+            partial.nodes[node].original = Some(self.next);
+            let mut itself = partial.clone();
+            itself.block.atoms.push((self.next, Atom { name: atom.name.clone(), ..any.clone() }));
+            itself.placed.push((id, node));
+            itself.copied.push((id, self.next));
+            partial.block.atoms.push((self.next, any));
+            let below = atom.descendant.then(|| inside(partial, node, self.next));
+            (atom.kind == NodeKind::Element).then_some(itself).into_iter().chain(below).collect()
+        };
         let placed = |class| {
             let mut partial = partial.clone();
             let steps: Vec<usize> = heads.lineage(class).take_while(|&step| Some(step) != above).collect();
             let node = steps.into_iter().rev().fold(parent, |parent, class| Some(partial.add(class, parent)))?;
             let own = &heads.classes[class];
+            if own.is_copy {
+                return Some(at_copy(partial, node));
+            }
             let has_one_namespace = own.names.iter().flatten().all(|name| name.uri() == own.namespace);
             let local = || block.local_name(id).filter(|_| has_one_namespace && atom.kind != NodeKind::Text);
             partial.nodes[node].test = atom.name.clone().or_else(|| Some(Name::new(&own.namespace, local()?)));
             partial.placed.push((id, node));
-            Some(partial)
+            partial.copied.retain(|(own, _)| *own != id);
+            Some(vec![partial])
         };
-        heads.places(block, id, atom, above).into_iter().filter_map(placed).collect()
+        heads.places(block, id, atom, above).into_iter().filter_map(placed).flatten().collect()
     }
 
     fn ask_value(&self, node: usize, mut partial: Partial, outer: usize) -> Unfolded<Partial> {
-        let (Translator { heads, mapping, patterns, .. }, class) = (self.translator, partial.nodes[node].class);
+        let (Translator { heads, flat: mapping, patterns, .. }, class) = (self.translator, partial.nodes[node].class);
         if heads.classes[class].kind != NodeKind::Element || !matches!(partial.nodes[node].value, Value::Unasked) {
             return Ok(vec![partial]);
         }
-        let is_inner_text =
-            |&it: &usize| heads.classes[it].kind == NodeKind::Text && heads.classes[it].parent != Some(class);
+        let is_inner_text = |&it: &usize| {
+            heads.classes[it].is_copy
+                || heads.classes[it].kind == NodeKind::Text && heads.classes[it].parent != Some(class)
+        };
         if heads.below(Some(class), true).iter().any(is_inner_text) {
             let (rule, element) = heads.classes[class].makers[0];
             let texts = self.joined_texts(class, partial.nodes[node].test.as_ref()).ok_or_else(|| {
@@ -195,7 +248,8 @@ impl Unfolder<'_> {
 
     /// The text atoms below an element in their order, if one rule makes them all and its id decides them.
     fn joined_texts(&self, class: usize, name: Option<&Name>) -> Option<Vec<usize>> {
-        let Translator { heads, mapping, patterns, .. } = self.translator;
+        let Translator { heads, flat: mapping, patterns, .. } = self.translator;
+        heads.below(Some(class), true).iter().all(|&it| !heads.classes[it].is_copy).then_some(())?;
         let &[(number, element)] = &heads.classes[class].makers[..] else { return None };
         let (rule, parent) = (&mapping.rules[number], heads.classes[class].parent?);
         let has_text = |class: usize| {
@@ -218,7 +272,7 @@ impl Unfolder<'_> {
         for child in heads.classes[class].children.iter().copied().filter(|&child| has_text(child)) {
             let &[(own_rule, index)] = &heads.classes[child].makers[..] else { return None };
             let atom = &mapping.rules[own_rule].head[index];
-            let is_decided = atom.distinguishing().all(|it| it.term.atom().is_none() || known.contains(&&it.term));
+            let is_decided = atom.distinguishing().all(|it| it.term.constant().is_some() || known.contains(&&it.term));
             let slot = if slots.is_empty() { None } else { slots.get(atom.fixed_name()?) };
             (own_rule == number
                 && is_decided
@@ -247,7 +301,7 @@ impl Unfolder<'_> {
     }
 
     fn prove(&mut self, leaf: usize, mut partial: Partial) -> Unfolded<Partial> {
-        let (Translator { heads, mapping, .. }, class) = (self.translator, partial.nodes[leaf].class);
+        let (Translator { heads, flat: mapping, .. }, class) = (self.translator, partial.nodes[leaf].class);
         // Where no rule matches, the document is the first root with a fixed name.
         let fallback = mapping
             .rules
@@ -274,11 +328,18 @@ impl Unfolder<'_> {
     }
 
     fn prove_by_rules(&mut self, leaf: usize, partial: &Partial) -> Unfolded<Partial> {
-        let (Translator { heads, mapping, patterns, .. }, nodes) = (self.translator, partial.lineage(leaf));
+        let (Translator { heads, flat: mapping, patterns, .. }, nodes) = (self.translator, partial.lineage(leaf));
         let mut ways = Vec::new();
         for &(number, maker) in &heads.classes[partial.nodes[leaf].class].makers {
             let (rule, pattern, base) = (&mapping.rules[number], &patterns[number], self.next);
-            self.next += pattern.atoms.len();
+            self.next += pattern.width;
+            if let Some(Obstacle(what, span)) = pattern.obstacle {
+                return Err(Diagnostic::error(format!(
+                    "the query reads what a rule makes with {what}, which cannot be translated"
+                ))
+                .at(mapping.place(span))
+                .hint("`heptox query --through` answers it from the mapped document"));
+            }
             let is_compared = |node: usize| partial.nodes[node].passes > 1 || partial.nodes[node].key.is_some();
             let path: Vec<_> = rule
                 .head_lineage(maker)
@@ -294,7 +355,9 @@ impl Unfolder<'_> {
             for instance in instances(pattern, &path, &shown, base)? {
                 let mut way = partial.clone();
                 way.block.extend(instance.block);
-                if !shown.is_empty() {
+                if let Some((original, copied)) = way.nodes[leaf].original.zip(rule.head[maker].copied()) {
+                    way.block.conditions.push(Condition::equal(Term::Node(base + copied), Term::Node(original)));
+                } else if !shown.is_empty() {
                     way.nodes[leaf].value = Value::Known(Term::call(
                         Function::Concat,
                         shown.iter().map(|it| pattern.operand(it, base)).collect(),
@@ -303,6 +366,8 @@ impl Unfolder<'_> {
                 let agrees = path.iter().zip(&nodes).zip(instance.ids).all(|(((atom, _), &node), id)| {
                     let naming = match &atom.name {
                         HeadName::Fixed(name) => Naming::Fixed(mapping.target_name(atom.kind, name)),
+                        // A copy's id decides its name.
+                        HeadName::Data(_) if atom.copied().is_some() => Naming::Fixed(Name::new("", "")),
                         HeadName::Data(name) => Naming::Data(pattern.operand(name, base)),
                     };
                     self.agree(&mut way, node, (naming, id)).is_some()
@@ -344,6 +409,7 @@ impl Unfolder<'_> {
 
     fn term(&self, partial: &Partial, term: &Term) -> Option<Term> {
         term.try_map(&mut |leaf| match *leaf {
+            _ if let Some(original) = leaf.atom().and_then(|atom| partial.original(atom)) => Some(leaf.on(original)),
             Term::Value(atom) => partial.value(partial.node(atom)),
             Term::Name(atom) => {
                 let Node { class, key, .. } = &partial.nodes[partial.node(atom)];
@@ -363,6 +429,9 @@ impl Unfolder<'_> {
     /// Adds the block's own conditions. `None` if they cannot hold.
     fn constrain(&self, block: &Block, partial: &mut Partial) -> Option<()> {
         for (id, _) in block.atoms.iter().filter(|(_, atom)| atom.kind == NodeKind::Text) {
+            if partial.original(*id).is_some() {
+                continue;
+            }
             let value = partial.value(partial.node(*id))?;
             partial.block.conditions.push(Condition::new(value, Comparison::NotEqual, Term::text("")));
         }
@@ -372,6 +441,9 @@ impl Unfolder<'_> {
                 partial.block.conditions.push(Condition { left, right, ..*condition });
                 continue;
             };
+            if let Some((one, other)) = partial.original(*one).zip(partial.original(*other)) {
+                partial.block.conditions.push(Condition::equal(Term::Node(one), Term::Node(other)));
+            }
             let (one, other) = (partial.node(*one), partial.node(*other));
             (partial.nodes[one].class == partial.nodes[other].class
                 || [one, other].iter().all(|&it| partial.nodes[it].parent.is_none()))

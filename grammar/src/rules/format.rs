@@ -16,6 +16,14 @@ struct Token<'a> {
     gap: &'a str,
     /// How many brackets are open before it.
     depth: usize,
+    /// It stands between two operands.
+    is_infix: bool,
+}
+
+impl Token<'_> {
+    fn ends_operand(&self) -> bool {
+        matches!(self.rule, Rule::value | Rule::string) || matches!(self.text, ")" | "}")
+    }
 }
 
 fn tokens(text: &str) -> Vec<Token<'_>> {
@@ -31,7 +39,10 @@ fn tokens(text: &str) -> Vec<Token<'_>> {
             (_, text) => text.trim_end(),
         };
         depth = depth.saturating_sub(usize::from(matches!(text, "]" | ")" | "}")));
-        all.push(Token { rule: node.rule, text, gap: std::mem::take(&mut gap), depth });
+        // In an arrows file, a `/` after a box is a step of a path.
+        let is_arithmetic = |last: &Token| matches!(text, "+" | "-" | "*") || text == "/" && last.text != "}";
+        let is_infix = node.rule == Rule::operator || all.last().is_some_and(|last: &Token| last.ends_operand() && is_arithmetic(last));
+        all.push(Token { rule: node.rule, text, gap: std::mem::take(&mut gap), depth, is_infix });
         depth += usize::from(matches!(text, "[" | "(" | "{"));
     }
     all
@@ -41,8 +52,12 @@ fn has_space(previous: &Token, token: &Token) -> bool {
     match (previous.text, token.text) {
         _ if token.rule == Rule::comment => true,
         (_, "," | "." | "]" | ")" | "?" | "[") | ("[" | "(", _) => false,
-        ("," | "{" | ":", _) | (_, "}" | ":") => true,
-        _ => previous.rule == Rule::operator || token.rule == Rule::operator || !token.gap.is_empty(),
+        ("," | ":", _) | (_, ":") => true,
+        // An aggregate's braces have spaces inside, and those of a box have none.
+        ("{", _) => token.rule != Rule::word,
+        (_, "}") => previous.rule != Rule::word,
+        _ if previous.is_infix || token.is_infix || !token.gap.is_empty() => true,
+        _ => token.rule == Rule::word && previous.ends_operand() || token.rule == Rule::string && previous.rule == Rule::word,
     }
 }
 
@@ -73,6 +88,8 @@ fn break_point(line: &[Token]) -> Option<usize> {
 pub fn format(file: &SourceFile) -> String {
     let (tokens, mut out) = (tokens(&file.text), String::new());
     let ends_statement = |token: &Token| token.text == "." && token.rule == Rule::other;
+    // A body that begins on the line of its `<-` goes on indented.
+    let mut hangs = false;
     for mut rest in tokens
         .chunk_by(|before, token| !token.gap.contains('\n') && (!ends_statement(before) || token.rule == Rule::comment))
     {
@@ -82,7 +99,9 @@ pub fn format(file: &SourceFile) -> String {
         while !rest.is_empty() {
             let line;
             (line, rest) = rest.split_at(break_point(rest).unwrap_or(rest.len()));
-            out.push_str(&"    ".repeat(line[0].depth));
+            out.push_str(&"    ".repeat(line[0].depth + usize::from(hangs)));
+            hangs |= line.len() > 1 && line[1].rule != Rule::comment && line[0].text == "<-" || line[1..].iter().any(|it| it.text == "<-");
+            hangs &= !line.iter().any(ends_statement);
             out.push_str(line[0].text);
             line.windows(2)
                 .for_each(|pair| out.extend([if has_space(&pair[0], &pair[1]) { " " } else { "" }, pair[1].text]));

@@ -4,8 +4,11 @@ mod format;
 mod parse;
 mod recover;
 mod syntax;
+mod terms;
+mod walk;
 
 pub use format::format;
 pub use parse::parse;
 pub(crate) use recover::skip_blanks;
 pub use syntax::*;
+pub use walk::{Part, Parts, parts_of_body};

@@ -2,22 +2,23 @@
 
 use super::recover::{self, Extent};
 use super::syntax::{
-    self, Condition, Declaration, DeclarationKind, Id, Label, Literal, NodeKind, RulesFile, Side, Term, Tree, Variable,
+    self, Condition, Declaration, DeclarationKind, Definition, Id, Label, Literal, NodeKind, RulesFile, Side, Table,
+    Term, Tree,
 };
-use crate::names::is_xml_char;
-use crate::{Comparison, Constant, Diagnostic, Diagnostics, SourceFile, Span};
+use super::terms::variable;
+use crate::{Comparison, Diagnostic, Diagnostics, SourceFile, Span};
 
 #[derive(pest_derive::Parser)]
 #[grammar = "names.pest"]
 #[grammar = "rules/rules.pest"]
 struct Parser;
 
-type Node<'a> = crate::cursor::Node<'a, Rule>;
+pub(super) type Node<'a> = crate::cursor::Node<'a, Rule>;
 
 const MAX_DEPTH: usize = 100;
 
 pub fn parse(file: &SourceFile) -> Result<RulesFile, Diagnostics> {
-    let mut builder = Builder { file, parsed: RulesFile::default(), errors: Vec::new() };
+    let mut builder = Builder { file, parsed: RulesFile::default(), errors: Vec::new(), operators: 0 };
     let mut offset = recover::skip_blanks(&file.text, 0);
     while offset < file.text.len() && builder.errors.len() < Diagnostics::LIMIT {
         let is_xml = offset == recover::skip_blanks(&file.text, 0) && file.text[offset..].starts_with('<');
@@ -34,9 +35,13 @@ fn describe(rule: Rule) -> Option<&'static str> {
         Rule::statement | Rule::mapping_rule => "a rule or a declaration",
         Rule::tree | Rule::name => "a name",
         Rule::variable | Rule::variable_use => "a variable",
-        Rule::skolem | Rule::function => "a term like `f($X)`",
+        Rule::expression => "a variable, a string or a number",
+        Rule::call => "a call like `f($X)`",
         Rule::string => "a string",
         Rule::number => "a number",
+        Rule::from_word => "`from`",
+        Rule::colon => "`:`",
+        Rule::close_brace => "`}`",
         Rule::comparison => "a comparison",
         Rule::dtd_word => "`dtd`",
         Rule::namespace_word => "`namespace`",
@@ -54,14 +59,16 @@ fn describe(rule: Rule) -> Option<&'static str> {
     })
 }
 
-struct Builder<'a> {
-    file: &'a SourceFile,
+pub(super) struct Builder<'a> {
+    pub file: &'a SourceFile,
     parsed: RulesFile,
-    errors: Vec<Diagnostic>,
+    pub errors: Vec<Diagnostic>,
+    /// In the statement at hand.
+    pub operators: usize,
 }
 
 impl Builder<'_> {
-    fn error(&mut self, span: Span, message: impl Into<String>, hint: &str) {
+    pub fn error(&mut self, span: Span, message: impl Into<String>, hint: &str) {
         if self.errors.len() < Diagnostics::LIMIT {
             self.errors.push(Diagnostic::error(message).at(self.file.place(span)).hint(hint));
         }
@@ -77,14 +84,24 @@ impl Builder<'_> {
         }
         match Node::parse::<Parser>(Rule::statement, &self.file.text, offset, describe) {
             Ok(mut statement) => {
-                let node = statement.child();
-                if node.rule == Rule::mapping_rule {
-                    self.rule(node, statement.span);
-                } else {
-                    let kind = self.declaration(node);
-                    self.parsed.declarations.push(Declaration { kind, span: statement.span });
+                let (mut node, span) = (statement.child(), statement.span);
+                self.operators = 0;
+                match node.rule {
+                    Rule::mapping_rule => {
+                        let rule = syntax::Rule { head: self.tree(node.child()), body: self.body(node), span };
+                        self.parsed.rules.push(rule);
+                    }
+                    Rule::relation_rule => {
+                        let definition = Definition { head: self.call(node.child()), body: self.body(node), span };
+                        self.parsed.definitions.push(definition);
+                    }
+                    Rule::table => self.table(node, span),
+                    _ => {
+                        let kind = self.declaration(node);
+                        self.parsed.declarations.push(Declaration { kind, span });
+                    }
                 }
-                statement.span.end
+                span.end
             }
             Err(failure) => {
                 self.errors.push(recover::explain(self.file, offset, &failure));
@@ -118,22 +135,41 @@ impl Builder<'_> {
         }
     }
 
-    fn rule(&mut self, mut node: Node, span: Span) {
-        let head = self.tree(node.child());
-        let body = node
-            .filter_map(|child| match child.rule {
-                Rule::tree => Some(Literal::Tree(self.tree(child))),
-                Rule::condition => Some(Literal::Condition(self.condition(child))),
-                _ => None,
-            })
-            .collect();
-        self.parsed.rules.push(syntax::Rule { head, body, span });
+    fn table(&mut self, mut node: Node, span: Span) {
+        let (call, path) = (self.call(node.seek(Rule::call)), self.string(&node.seek(Rule::string)));
+        let column = |term: Term| if let Term::Variable(variable) = term { Some(variable) } else { None };
+        match call.arguments.into_iter().map(column).collect::<Option<Vec<_>>>().filter(|all| !all.is_empty()) {
+            Some(columns) => self.parsed.tables.push(Table { name: call.name, columns, path, rows: Vec::new(), span }),
+            None => {
+                self.error(call.span, "a table's columns are variables", "name each after its header, as in `$Code`")
+            }
+        }
     }
 
-    fn condition(&mut self, mut node: Node) -> Condition {
-        let left = self.term(node.child());
-        let comparison = Comparison::from_symbol(node.child().text).expect("the grammar lists the comparisons");
-        Condition { left, comparison, right: self.term(node.child()), span: self.trimmed(node.span) }
+    /// The literals among the node's remaining children.
+    pub fn body(&mut self, node: Node) -> Vec<Literal> {
+        node.filter_map(|child| self.literal(child)).collect()
+    }
+
+    fn literal(&mut self, mut node: Node) -> Option<Literal> {
+        let span = self.trimmed(node.span);
+        Some(match node.rule {
+            Rule::tree => Literal::Tree(self.tree(node)),
+            Rule::negation => Literal::Not(self.body(node), span),
+            Rule::each => Literal::Each(variable(node.child()), self.call(node.seek(Rule::call))),
+            Rule::condition => match (self.expression(node.child()), node.next()) {
+                (left, Some(symbol)) => {
+                    let comparison = Comparison::from_symbol(symbol.text).expect("the grammar lists the comparisons");
+                    Literal::Condition(Condition { left, comparison, right: self.expression(node.child()), span })
+                }
+                (Term::Call(call), None) if call.span == span => Literal::Call(call),
+                _ => {
+                    self.error(span, "this is a value, and tests nothing", "compare it, or bind it as in `$X = …`");
+                    return None;
+                }
+            },
+            _ => return None,
+        })
     }
 
     fn tree(&mut self, mut node: Node) -> Tree {
@@ -156,7 +192,7 @@ impl Builder<'_> {
         let optional = node.accept(Rule::optional).inspect(|mark| last = mark.span).is_some();
         let id = node.accept(Rule::arrow).map(|_| node.child()).inspect(|id| last = id.span).map(|id| self.id(id));
         let children = node.accept(Rule::children).map(|children| self.children(children));
-        Tree { descendant, kind, label, optional, id, children, span: self.trimmed(node.span.to(last)) }
+        Tree { negated: false, descendant, kind, label, optional, id, children, span: self.trimmed(node.span.to(last)) }
     }
 
     /// pest counts the blanks that it skipped in search of an optional part.
@@ -165,67 +201,47 @@ impl Builder<'_> {
     }
 
     fn children(&mut self, node: Node) -> Vec<Tree> {
-        let mut trees = Vec::new();
-        for child in node {
-            match child.rule {
-                Rule::tree => trees.push(self.tree(child)),
-                Rule::condition => self.error(
-                    self.trimmed(child.span),
-                    "a condition cannot stand inside brackets",
-                    "move it to the top of the body, after a comma: `<- tree[...], $A = $B.`",
-                ),
-                _ => {}
+        node.filter_map(|child| self.child(child)).collect()
+    }
+
+    fn child(&mut self, node: Node) -> Option<Tree> {
+        let span = self.trimmed(node.span);
+        match self.literal(node)? {
+            Literal::Tree(tree) => return Some(tree),
+            Literal::Not(mut body, _) if matches!(body[..], [Literal::Tree(_)]) => {
+                let Literal::Tree(tree) = body.remove(0) else { return None };
+                return Some(Tree { negated: true, ..tree });
             }
-        }
-        trees
-    }
-
-    fn id(&mut self, mut node: Node) -> Id {
-        match node.rule {
-            Rule::blank => Id::Blank,
-            Rule::skolem => {
-                let function = node.child().text.to_owned();
-                let terms = node.filter(|child| matches!(child.rule, Rule::variable_use | Rule::string | Rule::number));
-                Id::Skolem { function, arguments: terms.map(|term| self.term(term)).collect() }
-            }
-            _ => Id::Term(self.term(node)),
-        }
-    }
-
-    fn term(&mut self, node: Node) -> Term {
-        match node.rule {
-            Rule::variable_use => Term::Variable(variable(node)),
-            Rule::string => Term::Constant(Constant::string(self.string(&node))),
-            _ => Term::Constant(Constant { text: node.text.to_owned(), numeric: true }),
-        }
-    }
-
-    fn string(&mut self, node: &Node) -> String {
-        let mut value = String::new();
-        let mut chars = node.text[1..node.text.len() - 1].char_indices();
-        while let Some((at, c)) = chars.next() {
-            let start = node.span.start + 1 + at;
-            match if c == '\\' { chars.next().map(|(_, escaped)| escaped) } else { None } {
-                Some('n') => value.push('\n'),
-                Some('t') => value.push('\t'),
-                Some(plain @ ('"' | '\'' | '\\')) => value.push(plain),
-                Some(other) => self.error(
-                    Span::new(start, start + 2),
-                    format!("`\\{}` is not an escape", other.escape_debug()),
-                    r#"the escapes are \", \', \\, \n and \t; write `\\` for a backslash, or `/` in a path"#,
-                ),
-                None if is_xml_char(c) => value.push(c),
-                None => {
-                    let message = format!("XML cannot hold the character U+{:04X}", u32::from(c));
-                    self.error(Span::new(start, start + 1), message, "remove it from the string");
+            Literal::Call(call) if call.name == "copy" => match &call.arguments[..] {
+                [Term::Variable(variable)] if !variable.value_of => {
+                    let (label, kind) = (Label::Copy(variable.clone()), NodeKind::Element);
+                    return Some(Tree {
+                        negated: false,
+                        descendant: false,
+                        kind,
+                        label,
+                        optional: false,
+                        id: None,
+                        children: None,
+                        span,
+                    });
                 }
+                _ => self.error(span, "`copy` takes one variable", "bind the element in the body, as in `tag -> $V`"),
+            },
+            _ => {
+                let hint = "move it to the top of the body, after a comma: `<- tree[...], $A = $B.`";
+                self.error(span, "a condition cannot stand inside brackets", hint);
             }
         }
-        value
+        None
     }
-}
 
-fn variable(mut node: Node) -> Variable {
-    let name = node.child();
-    Variable { name: name.text.to_owned(), value_of: node.accept(Rule::value_of).is_some(), span: name.span }
+    fn id(&mut self, node: Node) -> Id {
+        let span = self.trimmed(node.span);
+        match self.expression(node) {
+            Term::Blank(_) => Id::Blank,
+            Term::Call(call) if call.span == span => Id::Skolem { function: call.name, arguments: call.arguments },
+            term => Id::Term(term),
+        }
+    }
 }

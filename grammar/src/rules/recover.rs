@@ -51,10 +51,12 @@ impl Extent {
         let (mut depth, mut too_deep, mut previous) = (0usize, None, ' ');
         for (at, c) in code(text, start) {
             match c {
-                '[' if depth == max_depth => too_deep = too_deep.or(Some(at)),
-                '[' => depth += 1,
-                ']' => depth = depth.saturating_sub(1),
-                '.' if previous == ']' || ends_statement(&text[at + 1..]) => return Self { end: at + 1, too_deep },
+                '[' | '(' | '{' if depth == max_depth => too_deep = too_deep.or(Some(at)),
+                '[' | '(' | '{' => depth += 1,
+                ']' | ')' | '}' => depth = depth.saturating_sub(1),
+                '.' if "])}".contains(previous) || ends_statement(&text[at + 1..]) => {
+                    return Self { end: at + 1, too_deep };
+                }
                 _ => {}
             }
             previous = c;
@@ -77,7 +79,7 @@ pub(super) fn explain(file: &SourceFile, statement: usize, failure: &Failure) ->
     let after_previous = file.place(Span::new(previous_end, previous_end));
     let on_new_line = rest.is_empty() || file.text[previous_end..at].contains('\n');
 
-    if rest.starts_with(['"', '\'']) && expects("a string") {
+    if rest.starts_with(['"', '\'']) && failure.expected.iter().any(|it| it.contains("a string")) {
         return Diagnostic::error("this string is not closed on its line")
             .at(file.place(failure.span))
             .hint("close it with the same quote; write a line break as `\\n`");
@@ -99,7 +101,9 @@ pub(super) fn explain(file: &SourceFile, statement: usize, failure: &Failure) ->
         _ if rest.starts_with(']') && expects("`.`") => error.hint("this `]` closes nothing; remove it"),
         _ if expects("`<-`") => error.hint("a rule is one head tree, then `<-`, then its body"),
         _ if expects("`,`") => error.hint("items in a list are separated by `,`"),
-        _ if expects("a variable") && rest.starts_with(char::is_alphabetic) => {
+        _ if failure.expected.iter().any(|it| it.starts_with("a variable"))
+            && rest.starts_with(char::is_alphabetic) =>
+        {
             error.hint("a variable begins with `$`, and a string stands in quotes")
         }
         _ => error.hint("a rule looks like `out[v -> $V] <- root[item -> $V].`"),
@@ -120,7 +124,6 @@ fn unclosed_bracket(text: &str, start: usize) -> Option<usize> {
 
 /// Habits from other languages, and from word processors.
 fn foreign_syntax(rest: &str, before: &str) -> Option<&'static str> {
-    let last_word = before.rsplit(|c: char| !c.is_alphanumeric()).next();
     Some(match rest.chars().next()? {
         _ if before.starts_with("//") => "a comment begins with `%`",
         '“' | '”' | '‘' | '’' | '„' => "strings take straight quotes, `\"` or `'`",
@@ -129,8 +132,8 @@ fn foreign_syntax(rest: &str, before: &str) -> Option<&'static str> {
         '=' if before.ends_with('=') => "equality is a single `=`",
         '=' => "an atom binds or tests its value with `->`, as in `@id -> $I` or `@id -> \"p1\"`",
         '<' if before.is_empty() => "this looks like XML; the rules file comes first, then the source documents",
-        '(' => "rules have no relations or function calls; a term like `f($X)` stands only after `->` in a head",
-        _ if last_word == Some("not") => "rules have no negation; `name?` matches whether or not a child is there",
+        '$' if before.ends_with('-') => "a name may hold `-`, so a minus needs a space before it",
+        '!' => "negation is `not`, as in `not r($X)` or `a[not b]`",
         _ => return None,
     })
 }

@@ -6,6 +6,27 @@ use crate::{Comparison, Constant, Span};
 pub struct RulesFile {
     pub declarations: Vec<Declaration>,
     pub rules: Vec<Rule>,
+    /// The rules and facts of relations.
+    pub definitions: Vec<Definition>,
+    pub tables: Vec<Table>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Definition {
+    pub head: Call,
+    /// Empty for a fact.
+    pub body: Vec<Literal>,
+    pub span: Span,
+}
+
+#[derive(Clone, Debug)]
+pub struct Table {
+    pub name: String,
+    pub columns: Vec<Variable>,
+    pub path: String,
+    /// Whoever reads the file fills these in.
+    pub rows: Vec<Vec<String>>,
+    pub span: Span,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -45,6 +66,53 @@ pub struct Rule {
 pub enum Literal {
     Tree(Tree),
     Condition(Condition),
+    /// A relation, or a function that tests.
+    Call(Call),
+    Not(Vec<Literal>, Span),
+    /// `$V in tokenize(…)`.
+    Each(Variable, Call),
+}
+
+/// An operator is a call too.
+#[derive(Clone, Debug)]
+pub struct Call {
+    pub name: String,
+    pub arguments: Vec<Term>,
+    pub span: Span,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Aggregator {
+    Count,
+    Sum,
+    Min,
+    Max,
+    Avg,
+    First,
+}
+
+impl Aggregator {
+    pub const ALL: [(&str, Self); 6] = [
+        ("count", Self::Count),
+        ("sum", Self::Sum),
+        ("min", Self::Min),
+        ("max", Self::Max),
+        ("avg", Self::Avg),
+        ("first", Self::First),
+    ];
+
+    /// Of nothing it is 0, and not null.
+    pub fn has_zero(self) -> bool {
+        matches!(self, Self::Count | Self::Sum)
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Aggregate {
+    pub aggregator: Aggregator,
+    pub terms: Vec<Term>,
+    pub body: Vec<Literal>,
+    pub span: Span,
 }
 
 #[derive(Clone, Debug)]
@@ -65,6 +133,8 @@ pub enum NodeKind {
 /// An atom, with the atoms in its brackets.
 #[derive(Clone, Debug)]
 pub struct Tree {
+    /// It follows `not`, inside brackets.
+    pub negated: bool,
     pub descendant: bool,
     pub kind: NodeKind,
     pub label: Label,
@@ -97,6 +167,8 @@ pub enum Label {
     /// `*`, and the absent name of `text()`.
     Any,
     Variable(Variable),
+    /// `copy($V)`.
+    Copy(Variable),
 }
 
 #[derive(Clone, Debug)]
@@ -110,6 +182,11 @@ pub enum Id {
 pub enum Term {
     Variable(Variable),
     Constant(Constant),
+    Blank(Span),
+    Call(Call),
+    /// `id(f(…))`, with the Skolem term.
+    Key(Call),
+    Aggregate(Box<Aggregate>),
 }
 
 #[derive(Clone, Debug)]

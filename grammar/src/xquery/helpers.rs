@@ -27,8 +27,32 @@ const VALUE_OF_NAME: &str = r#"declare function local:value-of-name($name as xs:
       return ($digit - (if ($digit > 64) then 55 else 48)) * (1, 16, 256, 4096, 65536, 1048576)[$at])))
 };"#;
 
+const CALCULATE: &str = r#"declare function local:calculate($operator as xs:string, $left as xs:string, $right as xs:string) {
+  let $numbers :=
+    for $text in (normalize-space($left), normalize-space($right))
+    where string-length($text) <= 1000 and matches($text, "^[+\-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+\-]?[0-9][0-9]?[0-9]?)?$")
+    return let $parts := tokenize($text, "[eE]"), $power := xs:integer(($parts[2], 0)[1])
+      let $zeros := string-join(for $zero in 1 to abs($power) return "0")
+      return xs:decimal($parts[1]) * xs:decimal(if ($power < 0) then concat("0.", substring($zeros, 2), "1") else concat("1", $zeros))
+  let $a := $numbers[1], $b := $numbers[2]
+  return string(
+    if (empty($b) or $b = 0 and $operator = ("div", "idiv", "mod") or starts-with($operator, "round") and abs($b) >= 1001) then "NaN"
+    else switch ($operator)
+      case "+" return $a + $b case "-" return $a - $b case "*" return $a * $b
+      case "div" return round-half-to-even($a * 100000000000000000000 div $b * 0.00000000000000000001, 18)
+      case "idiv" return $a idiv $b case "mod" return $a mod $b
+      case "abs" return abs($a) case "floor" return floor($a) case "ceiling" return ceiling($a)
+      case "round" return round($a, xs:integer($b)) default return round-half-to-even($a, xs:integer($b)))
+};"#;
+
+const KEY_PART: &str = r#"declare function local:key-part($value as xs:string) {
+  translate(replace(replace(replace(encode-for-uri($value), "_", "%5F"), "[.]", "%2E"), "~", "%7E"), "%", "_")
+};"#;
+
 /// In the order in which they must be declared.
-pub const HELPERS: [(Function, &str); 3] = [
+pub const HELPERS: [(Function, &str); 5] = [
+    (Function::Calculate, CALCULATE),
+    (Function::KeyPart, KEY_PART),
     (Function::EscapeName, NAME_FOR),
     (Function::EscapeAttributeName, ATTRIBUTE_NAME_FOR),
     (Function::UnescapeName, VALUE_OF_NAME),

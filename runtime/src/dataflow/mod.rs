@@ -3,16 +3,19 @@
 //! Rows travel in flat buffers of words and are arranged in flat batches, so a row of any width costs no
 //! allocation. Every row carries a time and a signed multiplicity, so every step can take a row back.
 
+mod aggregate;
 mod batches;
 mod distinct;
 mod earliest;
-mod formulas;
+mod recursion;
 mod render;
 mod rows;
+mod rowwise;
 mod table;
 mod workers;
 
 pub use earliest::Earliest;
+pub use recursion::explain_runaway;
 pub use render::Dataflow;
 pub use rows::Diff;
 pub use table::Table;

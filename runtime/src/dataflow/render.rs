@@ -8,8 +8,7 @@ use differential_dataflow::operators::arrange::arrangement::arrange_core;
 use differential_dataflow::operators::arrange::{Arranged, TraceAgent};
 use differential_dataflow::operators::join::join_traces;
 use hashbrown::HashMap;
-use heptox_compiler::plan::{Cell, Plan, RowTest, Step, StepId};
-use heptox_grammar::Comparison;
+use heptox_compiler::plan::{Plan, Step, StepId};
 use timely::container::{CapacityContainerBuilder, NoopBuilder};
 use timely::dataflow::channels::pact::Pipeline;
 use timely::dataflow::operators::core::input::Handle;
@@ -19,11 +18,13 @@ use timely::dataflow::{ProbeHandle, Scope, Stream};
 use timely::worker::Worker;
 
 use super::Table;
+use super::aggregate::aggregate;
 use super::batches::{RowBatcher, Trace};
 use super::distinct::distinct;
-use super::formulas::evaluate;
+use super::recursion::{Recursion, Runaway};
 use super::rows::{Diff, Rows, RowsBuilder, Time};
-use crate::allowance;
+use super::rowwise::{Pairing, logic};
+
 use crate::values::{Values, Word};
 
 type Input = Handle<Time, CapacityContainerBuilder<Rows>>;
@@ -36,23 +37,28 @@ pub struct Dataflow {
     arrived: Rc<RefCell<Vec<(usize, Rows)>>>,
     probe: ProbeHandle<Time>,
     time: Time,
+    runaway: Rc<Runaway>,
 }
 
 impl Dataflow {
     pub fn new(worker: &mut Worker, plan: &Plan, values: &Arc<Values>) -> Self {
         let inputs = plan.scans.iter().map(|_| Handle::new()).collect();
-        let mut dataflow = Self { inputs, arrived: Rc::default(), probe: ProbeHandle::new(), time: 0 };
+        let mut dataflow =
+            Self { inputs, arrived: Rc::default(), probe: ProbeHandle::new(), time: 0, runaway: Rc::default() };
         let fixed = worker.dataflow(|scope| {
+            let (streams, arrangements, fixpoints, fixed) = Default::default();
             let mut renderer =
-                Renderer { scope, plan, values, streams: Vec::new(), arrangements: HashMap::new(), fixed: Vec::new() };
+                Renderer { scope, plan, values, runaway: &dataflow.runaway, streams, arrangements, fixpoints, fixed };
             for step in &plan.steps {
-                let stream = renderer.render(step, &mut dataflow.inputs);
+                let is_inner = matches!(step, Step::Previous { .. })
+                    || step.inputs().iter().any(|&it| renderer.streams[it].is_none());
+                let stream = (!is_inner).then(|| renderer.render(step, &mut dataflow.inputs));
                 renderer.streams.push(stream);
             }
             for (number, output) in plan.outputs.iter().enumerate() {
                 let arrived = Rc::clone(&dataflow.arrived);
                 let take = move |rows: &mut Rows| arrived.borrow_mut().push((number, std::mem::take(rows)));
-                map(renderer.streams[output.step].clone(), "Output", take).probe_with(&dataflow.probe);
+                map(renderer.stream(output.step), "Output", take).probe_with(&dataflow.probe);
             }
             renderer.fixed
         });
@@ -72,6 +78,7 @@ impl Dataflow {
     /// Ends the current batch of changes.
     pub fn advance(&mut self) {
         self.time += 1;
+        self.runaway.bytes.set(0);
         self.inputs.iter_mut().for_each(|input| input.advance_to(self.time));
     }
 
@@ -79,6 +86,11 @@ impl Dataflow {
     pub fn close(&mut self) {
         self.inputs.clear();
         self.time = Time::MAX;
+    }
+
+    /// The stratum of a recursion that passed its limits, after which the outputs mean nothing.
+    pub fn runaway(&self) -> Option<usize> {
+        self.runaway.stratum.get()
     }
 
     /// Whether the outputs still lack some effect of the batches that have ended.
@@ -112,127 +124,83 @@ fn map<'scope>(
     })
 }
 
-fn each_row<'scope>(
-    input: Collection<'scope>,
-    name: &str,
-    mut logic: impl FnMut(&[Word], (Time, Diff), &mut Rows) + 'static,
-) -> Collection<'scope> {
-    map(input, name, move |rows| std::mem::take(rows).iter().for_each(|(row, change)| logic(row, change, rows)))
-}
-
 struct Renderer<'a, 'scope> {
     scope: Scope<'scope, Time>,
     plan: &'a Plan,
     values: &'a Arc<Values>,
-    streams: Vec<Collection<'scope>>,
+    runaway: &'a Rc<Runaway>,
+    /// `None` for the steps inside a recursion.
+    streams: Vec<Option<Collection<'scope>>>,
+    /// By stratum.
+    fixpoints: HashMap<usize, Vec<Collection<'scope>>>,
     arrangements: HashMap<StepId, Arranged<'scope, TraceAgent<Trace>>>,
     /// Rows to send once the dataflow stands. Timely loses count of any that are sent before.
     fixed: Vec<(Input, Rows)>,
 }
 
 impl<'scope> Renderer<'_, 'scope> {
+    fn stream(&self, step: StepId) -> Collection<'scope> {
+        self.streams[step].clone().expect("only a recursion reads the steps in it")
+    }
+
     fn render(&mut self, step: &Step, inputs: &mut [Input]) -> Collection<'scope> {
-        let stream = |step: &StepId| self.streams[*step].clone();
-        match step {
-            Step::Scan(scan) => inputs[*scan].to_stream(self.scope),
-            Step::Filter { input, tests } => {
-                let mut tests = Tests::new(tests, self.values);
-                each_row(stream(input), "Filter", move |row, change, out| {
-                    if tests.pass(|column| row[column]) {
-                        out.push(row.iter().copied(), change);
-                    }
-                })
-            }
-            Step::Rows(texts) => {
+        match *step {
+            Step::Scan(scan) => inputs[scan].to_stream(self.scope),
+            Step::Rows(ref texts) => {
                 let (mut input, mut rows) = (Input::new(), Rows::default());
-                for row in texts.iter().filter(|_| self.scope.index() == 0) {
-                    rows.push(row.iter().map(|text| self.values.intern(text)), (0, 1));
+                for (number, row) in (1..).zip(texts.iter()).filter(|_| self.scope.index() == 0) {
+                    let places = row.iter().map(|_| Word::after_documents(number));
+                    rows.push(row.iter().map(|text| self.values.held(text, 1)).chain(places), (0, 1));
                 }
                 let stream = input.to_stream(self.scope);
                 self.fixed.push((input, rows));
                 stream
             }
-            Step::Compute { input, formula } => {
-                let (formula, values) = (formula.clone(), Arc::clone(self.values));
-                each_row(stream(input), "Compute", move |row, change, out| {
-                    if let Some(text) = evaluate(&formula, row, &values) {
-                        out.push(row.iter().copied().chain([values.intern(&text)]), change);
-                    }
-                })
+            Step::Index { input, ref columns, keys, positions } => {
+                distinct(self.stream(input), columns.clone(), keys, positions)
             }
-            &Step::Check { input, ref left, comparison, numeric, ref right } => {
-                let (sides, values) = ([left.clone(), right.clone()], Arc::clone(self.values));
-                each_row(stream(&input), "Check", move |row, change, out| {
-                    if let [Some(left), Some(right)] = sides.each_ref().map(|side| evaluate(side, row, &values))
-                        && comparison.holds(&left, &right, numeric)
-                    {
-                        out.push(row.iter().copied(), change);
-                    }
-                })
+            Step::Join { left, right, ref tests, ref output } => {
+                self.join([left, right], Pairing::new(tests, output, self.values))
             }
-            Step::Project { input, columns } => {
-                let columns = columns.clone();
-                each_row(stream(input), "Project", move |row, change, out| {
-                    out.push(columns.iter().map(|&at| row[at]), change)
-                })
+            Step::Aggregate { input, keys, aggregator } => {
+                aggregate(self.stream(input), keys, aggregator, Arc::clone(self.values))
             }
-            Step::Index { input, columns, keys, positions } => {
-                distinct(stream(input), columns.clone(), *keys, *positions)
+            Step::Fixpoint { stratum, member, ref rounds } => {
+                let recursion = Recursion {
+                    plan: self.plan,
+                    values: self.values,
+                    runaway: self.runaway,
+                    stratum,
+                    outer: &self.streams,
+                };
+                self.fixpoints.entry(stratum).or_insert_with(|| recursion.render(self.scope, rounds))[member].clone()
             }
-            Step::Join { left, right, tests, output } => self.join([*left, *right], tests, output.clone()),
             Step::Negate(input) => {
-                map(stream(input), "Negate", |rows| rows.changes.iter_mut().for_each(|it| it.1 = -it.1))
+                map(self.stream(input), "Negate", |rows| rows.changes.iter_mut().for_each(|it| it.1 = -it.1))
             }
-            Step::Union(inputs) => self.scope.concatenate(inputs.iter().map(stream)),
+            Step::Union(ref inputs) => self.scope.concatenate(inputs.iter().map(|&input| self.stream(input))),
+            _ => {
+                let mut logic = logic(step, self.values).expect("all other steps look at one row");
+                map(self.stream(step.inputs()[0]), "Rowwise", move |rows| {
+                    for (row, change) in std::mem::take(rows).iter() {
+                        logic(row, change.1, &mut |made| rows.push(made.iter().copied(), change));
+                    }
+                })
+            }
         }
     }
 
-    fn join(&mut self, sides: [StepId; 2], tests: &[RowTest], output: Vec<Cell>) -> Collection<'scope> {
+    fn join(&mut self, sides: [StepId; 2], mut pairing: Pairing) -> Collection<'scope> {
         let [left, right] = sides.map(|side| {
-            let Step::Index { keys, .. } = self.plan.steps[side] else { unreachable!("joins read indexes") };
-            let arrange =
-                || arrange_core(self.streams[side].clone(), Pipeline, "Arrange", |_, _| RowBatcher::new(keys));
+            let (Step::Index { keys, .. }, rows) = (&self.plan.steps[side], self.stream(side)) else {
+                unreachable!("joins read indexes")
+            };
+            let arrange = || arrange_core(rows, Pipeline, "Arrange", |_, _| RowBatcher::new(*keys));
             self.arrangements.entry(side).or_insert_with(arrange).clone()
         });
-        let (mut tests, mut joined, mut pairs) = (Tests::new(tests, self.values), Vec::new(), 0u16);
         join_traces::<_, _, _, _, RowsBuilder>(left, right, "Join", move |key, left, right, time, a, b, out| {
-            pairs = pairs.wrapping_add(1);
-            if pairs == 0 {
-                allowance::spend(0);
-            }
-            joined.clear();
-            joined.extend(key.iter().chain(left).chain(right).copied());
-            if tests.pass(|column| joined[column]) {
-                let word = |cell: &Cell| match *cell {
-                    Cell::Column(column) => joined[column],
-                    Cell::Null(class) => Word::null(class),
-                    Cell::Start => Word::START,
-                };
-                out.push(output.iter().map(word), (time, a * b));
-            }
-        })
-    }
-}
-
-struct Tests {
-    tests: Vec<RowTest>,
-    values: Arc<Values>,
-    scratch: Vec<u8>,
-}
-
-impl Tests {
-    fn new(tests: &[RowTest], values: &Arc<Values>) -> Self {
-        Self { tests: tests.to_vec(), values: Arc::clone(values), scratch: Vec::new() }
-    }
-
-    #[inline]
-    fn pass(&mut self, cell: impl Fn(usize) -> Word) -> bool {
-        self.tests.iter().all(|test| {
-            let (left, right) = (cell(test.left), cell(test.right));
-            match test.comparison {
-                Comparison::Equal => left == right,
-                Comparison::NotEqual => left != right,
-                order => order.accepts(self.values.compare(left, right, &mut self.scratch)),
+            if let Some(row) = pairing.row(key, left, right) {
+                out.push(row, (time, a * b));
             }
         })
     }

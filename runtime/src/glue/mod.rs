@@ -11,6 +11,6 @@ mod writer;
 
 pub use conflict::{Conflict, no_root, two_roots};
 pub use document::write_document;
-pub use parts::{Model, PartId, Parts, spelling};
-pub use siblings::{Gluer, Item, Padded, PaddedUse, Precedence};
+pub use parts::{Model, PartId, Parts, name_text, spelling};
+pub use siblings::{Gluer, Item, Padded, PaddedUse, Precedence, Siblings};
 pub use writer::{Writer, Written};

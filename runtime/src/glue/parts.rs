@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use hashbrown::HashMap;
-use heptox_compiler::plan::{Column, Facet, Output, Plan, Template};
+use heptox_compiler::plan::{Column, Output, Plan, Template};
 use heptox_compiler::{HeadAtom, HeadName, Mapping, Operand, Term};
 use heptox_grammar::Span;
 use heptox_grammar::dtd::Slot;
@@ -67,6 +67,11 @@ impl Cell {
 }
 
 impl Part {
+    /// Its value is then the whole element, as XML.
+    #[inline]
+    pub fn is_copy(&self) -> bool {
+        self.value.is_some() && self.kind == NodeKind::Element
+    }
     /// Whether this row makes a node: no null name or value, and not all of the id's variables null.
     #[inline]
     pub fn is_made_by(&self, row: &[Word]) -> bool {
@@ -95,9 +100,13 @@ impl std::ops::Index<PartId> for Parts {
 
 /// The word of the value that would make this name, so that fixed names are glued with names from data.
 fn name_word(name: &str, kind: NodeKind, values: &Values) -> Word {
+    values.intern(&name_text(name, kind))
+}
+
+pub fn name_text(name: &str, kind: NodeKind) -> String {
     let value = unescape_name(name);
     let escaped = if kind == NodeKind::Attribute { escape_attribute_name(&value) } else { escape_name(&value) };
-    if escaped == name { values.intern(&value) } else { values.intern(&format!("{VERBATIM}{name}")) }
+    if escaped == name { value.into_owned() } else { format!("{VERBATIM}{name}") }
 }
 
 /// Begins the word of a name that no value would make. No value holds it.
@@ -182,9 +191,13 @@ impl Resolver<'_> {
     }
 
     fn order(&self, atom: &HeadAtom) -> Vec<Vec<usize>> {
-        let variables = atom.distinguishing().filter(|operand| atom.parent.is_some() && !operand.origins.is_empty());
-        let position = |&origin: &usize| self.column(Column::new(Facet::Position, origin));
-        variables.map(|operand| operand.origins.iter().filter_map(position).collect()).collect()
+        let variables =
+            atom.distinguishing().filter(|operand| atom.parent.is_some() && operand.term.constant().is_none());
+        let places = |operand| {
+            let turn = Column::turn(operand).map(|turn| Vec::from_iter(self.column(turn)));
+            [Column::positions(operand).filter_map(|it| self.column(it)).collect()].into_iter().chain(turn)
+        };
+        variables.flat_map(places).collect()
     }
 
     fn add(&self, index: usize, parts: &mut Parts) -> PartId {

@@ -165,6 +165,10 @@ impl<'a> Writer<'a> {
                     escape::text(gluer.lookup.text(value).as_bytes(), &mut self.out);
                 }
             }
+            NodeKind::Element if gluer.parts[items[0].part].is_copy() => {
+                self.begin_element(open);
+                self.out.extend_from_slice(gluer.lookup.text(gluer.value(&items[0])).as_bytes());
+            }
             NodeKind::Element => {
                 self.begin_element(open);
                 self.element(items, open.indent)?;

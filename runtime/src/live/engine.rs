@@ -11,7 +11,7 @@ use timely::worker::Worker;
 
 use super::output::{Changes, Output};
 use crate::Settings;
-use crate::dataflow::{Dataflow, Diff, Table};
+use crate::dataflow::{Dataflow, Diff, Table, explain_runaway};
 use crate::forest::{Forest, Kind, NodeId, Replay};
 use crate::glue::Parts;
 use crate::scan::{Matcher, Program};
@@ -129,6 +129,7 @@ impl Engine {
         }
         let mut changed = Vec::new();
         self.dataflow.drain(|output, rows, diffs| changed.push((output, rows, diffs.collect::<Vec<_>>())));
+        changed.retain(|_| self.dataflow.runaway().is_none());
         for (output, _, diffs) in &changed {
             self.rows[self.plan.templates[*output].rule] += diffs.iter().sum::<Diff>();
         }
@@ -144,7 +145,13 @@ impl Engine {
     /// Brings the output up to date, even if that makes a conflict.
     pub fn changes(&mut self) -> Result<Changes, Diagnostic> {
         let changed = self.step();
+        self.check_recursion()?;
         self.output.update(&changed, &self.mapping, &self.values.lookup())
+    }
+
+    /// After an error, the engine can only be replaced.
+    pub fn check_recursion(&self) -> Result<(), Diagnostic> {
+        self.dataflow.runaway().map_or(Ok(()), |stratum| Err(explain_runaway(stratum, &self.mapping)))
     }
 
     /// Frees the texts that no row has any more. The output must be up to date.
@@ -155,6 +162,7 @@ impl Engine {
     }
 
     pub fn write(&self, indent: bool, sink: &mut dyn FnMut(&[u8])) -> Result<(), Diagnostic> {
+        self.check_recursion()?;
         self.output.write(&self.mapping, &self.values.lookup(), indent, sink)
     }
 
@@ -187,5 +195,9 @@ impl Handler for Loader<'_> {
 
     fn end(&mut self) {
         self.engine.matcher.end();
+    }
+
+    fn aside(&mut self, kind: Kind, content: &str) {
+        self.engine.matcher.aside(kind, content);
     }
 }

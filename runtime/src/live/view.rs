@@ -105,12 +105,11 @@ impl LiveView {
         let finished = editor.finish(outcome);
         scratch.iter().for_each(|&node| self.forest.discard(node));
         self.forest.values.sweep();
-        let (changes, mut spread) = finished?;
-        if !spread.is_subset(&self.engine.spread) {
-            spread.extend(&self.engine.spread);
+        let spread = finished.iter().flat_map(|(_, spread)| spread).chain(&self.engine.spread).copied().collect();
+        if spread != self.engine.spread || self.engine.check_recursion().is_err() {
             self.engine = Engine::load(Arc::clone(&self.engine.mapping), &self.forest, spread, &self.settings);
         }
-        Ok(changes)
+        finished.map(|(changes, _)| changes)
     }
 
     pub fn apply_patch(&mut self, patch: &Source) -> Result<Changes, Diagnostic> {

@@ -1,13 +1,12 @@
-//! All the matches of a rule's body.
+//! All the matches of a body's trees.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use heptox_grammar::names::{XML_NAMESPACE, unescape_name};
-use heptox_grammar::rules::{
-    Condition, DeclarationKind, Id, Label, Literal, NodeKind, Rule, RulesFile, Side, Term, Tree,
-};
-use heptox_grammar::{Comparison, Constant, normalize_space};
+use heptox_grammar::rules::{DeclarationKind, Id, Label, NodeKind, Part, RulesFile, Side, Term, Tree, parts_of_body};
+use heptox_grammar::{Comparison, normalize_space};
 
+use super::literals::{Names, Tuples};
 use super::tree::{Child, Element};
 
 /// What a variable stands for. Nodes are numbered in document order, from the forest at 0.
@@ -22,11 +21,20 @@ pub(super) enum Thing {
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Bound {
     pub thing: Thing,
-    /// `None` for a constant.
     pub position: Option<usize>,
+    /// Among the items of one `tokenize`.
+    pub turn: Option<usize>,
     pub numeric: bool,
+    pub is_constant: bool,
 }
 
+impl Bound {
+    fn at(thing: Thing, node: usize) -> Self {
+        Self { thing, position: Some(node), turn: None, numeric: false, is_constant: false }
+    }
+}
+
+/// By variable. While a body is matched, it also has the parent of each negated atom, by the atom's entry in `negated`.
 pub(super) type Match<'a> = BTreeMap<&'a str, Bound>;
 
 struct Node {
@@ -37,16 +45,29 @@ struct Node {
     parent: usize,
     /// The default namespace on its document's root.
     root_namespace: String,
+    element: Option<Element>,
 }
 
 pub(super) struct Forest<'a> {
-    rules: &'a RulesFile,
+    pub rules: &'a RulesFile,
     nodes: Vec<Node>,
     optional_forms: Vec<String>,
+    /// The atoms under `not` in brackets, each with a name that no variable has.
+    negated: &'a [(&'a Tree, String)],
+    pub relations: BTreeMap<&'a str, Tuples>,
+    pub node_columns: BTreeSet<(&'a str, usize)>,
 }
 
-fn body_trees(rule: &Rule) -> impl Iterator<Item = &Tree> {
-    rule.body.iter().filter_map(|literal| if let Literal::Tree(tree) = literal { Some(tree) } else { None })
+/// All atoms of all bodies, each with whether it stands at the top of one.
+fn body_atoms(rules: &RulesFile) -> impl Iterator<Item = (&Tree, bool)> {
+    let bodies = rules.definitions.iter().map(|it| &it.body).chain(rules.rules.iter().map(|it| &it.body));
+    bodies
+        .flat_map(|body| parts_of_body(body))
+        .filter_map(|(part, _)| if let Part::Atom(tree, is_top) = part { Some((tree, is_top)) } else { None })
+}
+
+pub(super) fn negated_atoms(rules: &RulesFile) -> Vec<(&Tree, String)> {
+    body_atoms(rules).filter(|(tree, _)| tree.negated).map(|(tree, _)| (tree, tree.span.start.to_string())).collect()
 }
 
 fn id_variable(tree: &Tree) -> Option<&str> {
@@ -58,11 +79,13 @@ fn tag_variable(tree: &Tree) -> Option<&str> {
 }
 
 impl<'a> Forest<'a> {
-    pub fn new(rules: &'a RulesFile, documents: &[(Element, String)]) -> Self {
-        let mut forest = Self { rules, nodes: Vec::new(), optional_forms: Vec::new() };
+    pub fn new(rules: &'a RulesFile, negated: &'a [(&'a Tree, String)], documents: &[(Element, String)]) -> Self {
+        let (nodes, optional_forms, relations, node_columns) = Default::default();
+        let mut forest = Self { rules, nodes, optional_forms, negated, relations, node_columns };
         forest.add_node(NodeKind::Text, ("", "", ""), 0, "");
         documents.iter().for_each(|(root, namespace)| forest.add_element(root, 0, namespace));
-        rules.rules.iter().flat_map(body_trees).for_each(|tree| forest.add_forms(tree));
+        body_atoms(rules).filter(|(_, is_top)| *is_top).for_each(|(tree, _)| forest.add_forms(tree));
+        forest.derive();
         forest
     }
 
@@ -71,12 +94,13 @@ impl<'a> Forest<'a> {
             self.rules.declarations.iter().any(|it| matches!(it.kind, DeclarationKind::NormalizeWhitespace));
         let value = if normalizes { normalize_space(value) } else { value.to_owned() };
         let (namespace, local, root_namespace) = (namespace.into(), local.into(), root.into());
-        self.nodes.push(Node { kind, namespace, local, value, parent, root_namespace });
+        self.nodes.push(Node { kind, namespace, local, value, parent, root_namespace, element: None });
     }
 
     fn add_element(&mut self, element: &Element, parent: usize, root: &str) {
         let own = self.nodes.len();
         self.add_node(NodeKind::Element, (&element.namespace, &element.local, &element.value()), parent, root);
+        self.nodes[own].element = Some(element.clone());
         for (namespace, local, value) in &element.attributes {
             self.add_node(NodeKind::Attribute, (namespace, local, value), own, root);
         }
@@ -127,52 +151,51 @@ impl<'a> Forest<'a> {
         }
     }
 
-    /// `None` if the variable is not bound.
-    pub fn evaluate(&self, term: &Term, found: &Match) -> Option<Bound> {
-        match term {
-            Term::Constant(Constant { text, numeric }) => {
-                Some(Bound { thing: Thing::Text(text.clone()), position: None, numeric: *numeric })
-            }
-            Term::Variable(variable) => {
-                let bound = found.get(variable.name.as_str())?.clone();
-                let text = self.text(&bound.thing).filter(|_| variable.value_of);
-                Some(Bound { thing: text.map_or(bound.thing, Thing::Text), ..bound })
-            }
-        }
+    pub fn element(&self, thing: &Thing) -> Option<&Element> {
+        if let Thing::Node(node) = thing { self.nodes[*node].element.as_ref() } else { None }
     }
 
-    pub fn matches(&self, rule: &'a Rule) -> Vec<Match<'a>> {
-        let bracketed = body_trees(rule).flat_map(Tree::atoms).filter(|tree| tree.children.is_some());
-        let node_variables: Vec<&str> = body_trees(rule).chain(bracketed).filter_map(id_variable).collect();
-        let conditions =
-            rule.body.iter().filter_map(|it| if let Literal::Condition(it) = it { Some(it) } else { None });
-        let matches = self.match_all(body_trees(rule), 0, Match::new(), &node_variables);
-        matches.into_iter().filter_map(|found| self.apply_conditions(conditions.clone().collect(), found)).collect()
-    }
-
-    fn match_all(
+    pub fn match_all(
         &self,
         trees: impl Iterator<Item = &'a Tree>,
         parent: usize,
         found: Match<'a>,
-        nodes: &[&str],
+        names: &Names<'a>,
     ) -> BTreeSet<Match<'a>> {
         trees.fold(BTreeSet::from([found]), |matches, tree| {
-            matches.iter().flat_map(|found| self.match_tree(tree, parent, found, nodes)).collect()
+            let name = self.negated.iter().find(|(own, _)| std::ptr::eq(*own, tree)).map(|(_, name)| name.as_str());
+            let extended = |found: &Match<'a>| match name {
+                Some(name) => {
+                    vec![found.clone().into_iter().chain([(name, Bound::at(Thing::Node(parent), parent))]).collect()]
+                }
+                None => self.match_tree(tree, parent, found, names),
+            };
+            matches.iter().flat_map(extended).collect()
         })
     }
 
-    fn match_tree(&self, tree: &'a Tree, parent: usize, found: &Match<'a>, node_variables: &[&str]) -> Vec<Match<'a>> {
+    /// Whether none of the negated atoms that the match has met can match.
+    pub fn passes_negations(&self, found: &Match<'a>, names: &Names<'a>) -> bool {
+        self.negated.iter().filter_map(|(tree, name)| Some((*tree, found.get(name.as_str())?.position?))).all(
+            |(tree, parent)| {
+                let inner = self.names(tree.parts(), names, found);
+                let start = self.imports(tree.parts(), names, found);
+                start.is_some_and(|start| {
+                    !self.match_tree(tree, parent, &start, &inner).iter().any(|it| self.passes_negations(it, &inner))
+                })
+            },
+        )
+    }
+
+    fn match_tree(&self, tree: &'a Tree, parent: usize, found: &Match<'a>, names: &Names<'a>) -> Vec<Match<'a>> {
         let candidates = (1..self.nodes.len()).filter(|&node| self.fits(tree, parent, node));
         let mut matches = Vec::new();
-        for (node, found) in
-            candidates.filter_map(|node| Some((node, self.bind(tree, node, found.clone(), node_variables)?)))
-        {
-            matches.extend(self.match_all(tree.children().iter(), node, found, node_variables));
+        for (node, found) in candidates.filter_map(|node| Some((node, self.bind(tree, node, found.clone(), names)?))) {
+            matches.extend(self.match_all(tree.children().iter(), node, found, names));
         }
         if matches.is_empty() && tree.optional {
             let form = self.optional_forms.iter().position(|form| *form == self.form(tree)).unwrap_or_default();
-            let null = Bound { thing: Thing::Null(form, parent), position: Some(parent), numeric: false };
+            let null = Bound::at(Thing::Null(form, parent), parent);
             let variables =
                 tree.atoms().into_iter().flat_map(|atom| id_variable(atom).into_iter().chain(tag_variable(atom)));
             matches.push(found.clone().into_iter().chain(variables.map(|name| (name, null.clone()))).collect());
@@ -189,7 +212,7 @@ impl<'a> Forest<'a> {
                 node.local == *local
                     && node.namespace == self.uri(tree.kind, prefix, Side::Source).unwrap_or(&node.root_namespace)
             }
-            Label::Any | Label::Variable(_) => true,
+            Label::Any | Label::Variable(_) | Label::Copy(_) => true,
         };
         let has_value = match &tree.id {
             Some(Id::Term(Term::Constant(constant))) => {
@@ -203,42 +226,15 @@ impl<'a> Forest<'a> {
             && (node.parent == parent || tree.descendant && ancestors.any(|it| it == parent))
     }
 
-    fn bind(&self, tree: &'a Tree, node: usize, mut found: Match<'a>, node_variables: &[&str]) -> Option<Match<'a>> {
+    fn bind(&self, tree: &'a Tree, node: usize, mut found: Match<'a>, names: &Names<'a>) -> Option<Match<'a>> {
         let tag =
             tag_variable(tree).map(|name| (name, Thing::Text(unescape_name(&self.nodes[node].local).into_owned())));
-        let id = id_variable(tree).map(|name| match node_variables.contains(&name) {
+        let id = id_variable(tree).map(|name| match names.nodes.contains(name) {
             true => (name, Thing::Node(node)),
             false => (name, Thing::Text(self.nodes[node].value.clone())),
         });
         for (name, thing) in tag.into_iter().chain(id) {
-            let bound =
-                found.entry(name).or_insert(Bound { thing: thing.clone(), position: Some(node), numeric: false });
-            (bound.thing == thing).then_some(())?;
-            bound.position = bound.position.min(Some(node));
-        }
-        Some(found)
-    }
-
-    /// Takes whichever condition can be decided, or can bind its one unbound variable, until none is left.
-    fn apply_conditions(&self, mut conditions: Vec<&'a Condition>, mut found: Match<'a>) -> Option<Match<'a>> {
-        while !conditions.is_empty() {
-            let known = |it: &Condition| [&it.left, &it.right].map(|side| self.evaluate(side, &found));
-            let is_ready =
-                |it: &&Condition| known(it).iter().flatten().count() > usize::from(it.comparison != Comparison::Equal);
-            let condition = conditions.remove(conditions.iter().position(is_ready)?);
-            match (known(condition), [&condition.left, &condition.right]) {
-                ([Some(left), Some(right)], _) => {
-                    let numeric = left.numeric || right.numeric;
-                    condition
-                        .comparison
-                        .holds(&self.text(&left.thing)?, &self.text(&right.thing)?, numeric)
-                        .then_some(())?;
-                }
-                ([Some(bound), None], [_, Term::Variable(free)]) | ([None, Some(bound)], [Term::Variable(free), _]) => {
-                    found.insert(&free.name, Bound { thing: Thing::Text(self.text(&bound.thing)?), ..bound });
-                }
-                _ => return None,
-            }
+            self.join(&mut found, name, Bound::at(thing, node))?;
         }
         Some(found)
     }

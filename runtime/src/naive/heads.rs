@@ -2,11 +2,13 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use heptox_grammar::Function;
 use heptox_grammar::dtd::Dtd;
 use heptox_grammar::names::{escape_attribute_name, escape_name};
-use heptox_grammar::rules::{Id, Label, Literal, NodeKind, Rule, RulesFile, Side, Term, Tree};
+use heptox_grammar::rules::{Id, Label, Literal, NodeKind, Part, Rule, RulesFile, Side, Term, Tree};
 
-use super::bodies::{Bound, Forest, Match, Thing};
+use super::bodies::{Bound, Forest, Match, Thing, negated_atoms};
+use super::literals::Names;
 use super::tree::{Child, Element};
 
 /// Why the rules make no document of these sources.
@@ -19,7 +21,9 @@ pub enum Refusal {
 
 /// Maps `documents`, each a root element and its default namespace. The rules must have passed the checker.
 pub fn map(rules: &RulesFile, target: Option<&Dtd>, documents: &[(Element, String)]) -> Result<Element, Refusal> {
-    let mut builder = Builder { forest: Forest::new(rules, documents), ranks: BTreeMap::new(), forms: Vec::new() };
+    let negated = negated_atoms(rules);
+    let mut builder =
+        Builder { forest: Forest::new(rules, &negated, documents), ranks: BTreeMap::new(), forms: Vec::new() };
     let mut document = Made::default();
     for rule in &rules.rules {
         builder.rank(rule, std::slice::from_ref(&rule.head), "");
@@ -63,6 +67,7 @@ struct Made {
     order: Option<(Rank, Vec<usize>)>,
     values: BTreeSet<String>,
     children: BTreeMap<Key, Made>,
+    copy: Option<Element>,
 }
 
 struct Builder<'a> {
@@ -77,15 +82,22 @@ fn constant<'a>(rule: &'a Rule, term: &'a Term, seen: &mut Vec<&'a str>) -> Opti
     let name = match term {
         Term::Constant(constant) => return Some(&constant.text),
         Term::Variable(variable) => variable.name.as_str(),
+        _ => return None,
     };
     let is_it = |term: &Term| matches!(term, Term::Variable(variable) if variable.name == name);
     let binds = |atom: &&Tree| {
         matches!(&atom.id, Some(Id::Term(term)) if is_it(term))
             || matches!(&atom.label, Label::Variable(it) if it.name == name)
     };
-    if seen.contains(&name)
-        || rule.body.iter().any(|it| matches!(it, Literal::Tree(tree) if tree.atoms().iter().any(binds)))
-    {
+    let is_binder = |literal: &Literal| match literal {
+        Literal::Tree(tree) => {
+            tree.parts().iter().any(|part| matches!(part, (Part::Atom(atom, _), false) if binds(atom)))
+        }
+        Literal::Call(call) => Function::standard(&call.name).is_none() && call.arguments.iter().any(is_it),
+        Literal::Each(variable, _) => variable.name == name,
+        _ => false,
+    };
+    if seen.contains(&name) || rule.body.iter().any(is_binder) {
         return None;
     }
     seen.push(name);
@@ -99,6 +111,7 @@ fn constant<'a>(rule: &'a Rule, term: &'a Term, seen: &mut Vec<&'a str>) -> Opti
 
 fn identity(tree: &Tree) -> (Option<String>, &[Term]) {
     match &tree.id {
+        _ if matches!(tree.label, Label::Copy(_)) => (Some("a copy".to_owned()), &[]),
         Some(Id::Skolem { function, arguments }) => (Some(function.clone()), arguments),
         Some(Id::Term(term)) if tree.kind == NodeKind::Element => (None, std::slice::from_ref(term)),
         _ => (None, &[]),
@@ -109,7 +122,7 @@ fn value(tree: &Tree) -> Option<&Term> {
     if let (Some(Id::Term(term)), None) = (&tree.id, &tree.children) { Some(term) } else { None }
 }
 
-impl Builder<'_> {
+impl<'a> Builder<'a> {
     fn first_appearance(&mut self, form: &str) -> usize {
         self.forms.push(form.to_owned());
         self.forms.iter().position(|known| known == form).unwrap_or_default()
@@ -132,35 +145,46 @@ impl Builder<'_> {
         }
     }
 
-    /// The name and its position, or `None` if it is null or not bound.
-    fn name(&self, tree: &Tree, found: &Match) -> Option<(Name, Option<usize>)> {
+    /// The name and what gives it, or `None` if it is null or not bound.
+    fn name(&self, tree: &Tree, found: &Match) -> Option<(Name, Option<Bound>)> {
         let namespace = |prefix| self.forest.uri(tree.kind, prefix, Side::Target).unwrap_or_default().to_owned();
         let (namespace, local, position) = match &tree.label {
             Label::Any => return Some((Name::default(), None)),
             Label::Name { prefix, local } => (namespace(prefix), local.clone(), None),
+            Label::Copy(variable) => {
+                let bound = found.get(variable.name.as_str())?;
+                let element = self.forest.element(&bound.thing)?;
+                (element.namespace.clone(), element.local.clone(), Some(bound.clone()))
+            }
             Label::Variable(variable) => {
                 let bound = found.get(variable.name.as_str())?;
                 let escape = if tree.kind == NodeKind::Attribute { escape_attribute_name } else { escape_name };
-                (namespace(""), escape(&self.forest.text(&bound.thing)?).into_owned(), bound.position)
+                (namespace(""), escape(&self.forest.text(&bound.thing)?).into_owned(), Some(bound.clone()))
             }
         };
         Some((Name { value: heptox_grammar::names::unescape_name(&local).into_owned(), namespace, local }, position))
     }
 
-    fn make(&self, tree: &Tree, found: &Match, parent: &mut Made) {
-        let (function, terms) = identity(tree);
-        let arguments: Vec<Bound> = terms.iter().filter_map(|term| self.forest.evaluate(term, found)).collect();
-        let variables: Vec<&Bound> = arguments.iter().filter(|argument| argument.position.is_some()).collect();
-        let text = value(tree).and_then(|term| self.forest.evaluate(term, found)).map(|it| self.forest.text(&it.thing));
+    fn make(&self, tree: &'a Tree, found: &Match<'a>, parent: &mut Made) {
+        let ((function, terms), names) = (identity(tree), Names::default());
+        let copied = if let Label::Copy(variable) = &tree.label { found.get(variable.name.as_str()) } else { None };
+        let arguments: Vec<Bound> =
+            terms.iter().filter_map(|term| self.forest.evaluate(term, found, &names)).chain(copied.cloned()).collect();
+        let variables: Vec<&Bound> = arguments.iter().filter(|argument| !argument.is_constant).collect();
+        let text = value(tree)
+            .and_then(|term| self.forest.evaluate(term, found, &names))
+            .map(|it| self.forest.text(&it.thing));
         let is_null =
             !variables.is_empty() && variables.iter().all(|variable| matches!(variable.thing, Thing::Null(..)));
         let Some((name, name_position)) = self.name(tree, found).filter(|_| !is_null && text != Some(None)) else {
             return;
         };
-        let positions = variables.iter().filter_map(|variable| variable.position).chain(name_position).collect();
+        let ordering = variables.iter().copied().chain(name_position.iter().filter(|it| !it.is_constant));
+        let positions = ordering.flat_map(|it| [it.position.unwrap_or(0)].into_iter().chain(it.turn)).collect();
         let arguments = arguments.iter().map(|argument| argument.thing.clone()).collect();
         let (rank, text_rank) = self.ranks[&tree.span.start];
         let mut node = parent.child(Key { kind: tree.kind, function, arguments, name }, rank, positions);
+        node.copy = copied.and_then(|it| self.forest.element(&it.thing)).cloned();
         tree.children().iter().for_each(|child| self.make(child, found, node));
         if tree.kind == NodeKind::Element && text.is_some() {
             let key = Key { kind: NodeKind::Text, function: None, arguments: Vec::new(), name: Name::default() };
@@ -184,6 +208,9 @@ impl Made {
     }
 
     fn finish(&self, name: &Name, target: Option<&Dtd>) -> Result<Element, Refusal> {
+        if let Some(copy) = &self.copy {
+            return Ok(copy.clone());
+        }
         let slots =
             target.and_then(|dtd| dtd.elements.get(&name.local)).map(|content| content.slots()).unwrap_or_default();
         let mut children: Vec<_> = self.children.iter().collect();

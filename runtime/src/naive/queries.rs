@@ -184,6 +184,7 @@ impl<'a> Documents<'a> {
             Term::Name(atom) => node(atom).map(|node| node.local.to_owned()),
             Term::Tag(atom) => node(atom).map(|node| unescape_name(node.local).into_owned()),
             Term::Constant(constant) => Some(constant.text.clone()),
+            Term::Markup(_) | Term::Spelling(_) => None,
             Term::Variable(variable) => filled.iter().rfind(|(own, _)| own == variable)?.1.clone(),
             Term::Call(function, arguments) => function.apply(
                 &arguments.iter().map(|argument| self.value(argument, found, filled)).collect::<Option<Vec<_>>>()?,

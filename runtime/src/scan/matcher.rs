@@ -11,6 +11,7 @@ use heptox_grammar::normalize_space;
 use heptox_grammar::selector::Kind;
 
 use super::combine::{Share, combine, thin_out};
+use super::copies::Copies;
 use super::padding::Padding;
 use super::program::{Node, Program};
 use crate::dataflow::Table;
@@ -25,6 +26,7 @@ struct Found {
     tag: Word,
     name: Word,
     namespace: Word,
+    spelling: Word,
 }
 
 /// An open element that matches a pattern node.
@@ -68,6 +70,9 @@ struct Matching {
     searchers: usize,
     /// The text node so far, if some scan looks for those.
     text_node: String,
+    copies: Option<Copies>,
+    /// The copy of the element that has just ended.
+    markup: Word,
     document: usize,
     root_namespace: String,
     own: Vec<Word>,
@@ -102,6 +107,8 @@ impl Matcher {
             text_readers: 0,
             searchers: 0,
             text_node: String::new(),
+            copies: program.copy_target.as_deref().map(Copies::new),
+            markup: Word::START,
             document: 0,
             root_namespace: String::new(),
             own: Vec::new(),
@@ -177,15 +184,22 @@ impl Handler for Matcher {
         if !self.program.texts.is_empty() {
             self.state.text_node.push_str(text);
         }
+        if let Some(copies) = &mut self.state.copies {
+            copies.text(text);
+        }
     }
 
-    fn aside(&mut self, _: Kind, _: &str) {
+    fn aside(&mut self, kind: Kind, content: &str) {
+        self.state.copies.iter_mut().for_each(|copies| copies.aside(kind, content));
         self.state.end_text_node(&self.program);
     }
 
     #[inline]
     fn end(&mut self) {
         self.state.end_text_node(&self.program);
+        if let Some(markup) = self.state.copies.as_mut().and_then(Copies::end) {
+            self.state.markup = self.state.interner.intern(&markup);
+        }
         if let Some(level) = self.state.levels.pop()
             && level.instances < self.state.instances.len()
         {
@@ -215,6 +229,9 @@ impl Matching {
     fn start(&mut self, program: &Program, tag: &StartTag, resumed: bool) {
         let parent_matched = self.levels.last().is_none_or(|parent| parent.instances < self.instances.len());
         self.levels.push(Level { instances: self.instances.len(), text: self.text.len() });
+        if let Some(copies) = &mut self.copies {
+            copies.start(tag);
+        }
         if parent_matched || self.searchers > 0 || program.searches_everywhere {
             self.match_element(program, tag, resumed);
         }
@@ -253,6 +270,7 @@ impl Matching {
     fn find(&mut self, node: &Node, name: Name, id: u64, position: u64) -> Option<Found> {
         if !node.accepts_namespace(name, &self.root_namespace)
             || node.pattern.document.is_some_and(|it| it != self.document)
+            || node.only.is_some_and(|it| it != id)
         {
             return None;
         }
@@ -262,6 +280,9 @@ impl Matching {
             node.tag_tests.iter().all(|test| test.passes(&tag)).then_some(())?;
             found.tag = self.interner.intern(&tag);
             found.name = if tag == name.local { found.tag } else { self.interner.intern(name.local) };
+            if let Some(copies) = self.copies.as_ref().filter(|_| node.pattern.facets.contains(&Facet::Spelling)) {
+                found.spelling = self.interner.intern(&copies.spelling(name));
+            }
             if node.pattern.facets.contains(&Facet::Namespace) {
                 found.namespace = self.interner.intern(name.namespace);
             }
@@ -293,6 +314,9 @@ impl Matching {
             }
         }
         self.states[index] = State { depth, first_row };
+        if let Some(copies) = self.copies.as_mut().filter(|_| node.copies) {
+            copies.begin(tag);
+        }
         self.text_readers += usize::from(node.reads_value);
         self.searchers += usize::from(node.has_descendant_child);
         self.instances.push(Instance { node: index, found, outer, marks });
@@ -434,13 +458,15 @@ impl Matching {
                 Facet::Value => *value.word.get_or_insert_with(|| self.interner.intern(&value.text)),
                 Facet::Tag => found.tag,
                 Facet::Name => found.name,
-                Facet::Variable => unreachable!("a variable is of no node"),
+                Facet::Markup => self.markup,
+                Facet::Spelling => found.spelling,
+                Facet::Variable | Facet::Place => unreachable!("a variable is of no node"),
                 Facet::Namespace => found.namespace,
                 Facet::Node => found.id,
                 Facet::Null(null) => self.null(null, found),
                 Facet::Position => found.position,
             };
-            if word.is_padded() {
+            if word.is_padded() && facet == Facet::Value {
                 self.padding.read.insert(node.origin);
             }
             self.own.push(word);

@@ -5,6 +5,7 @@
 //! element starts, and pass downwards.
 
 mod combine;
+mod copies;
 mod matcher;
 mod padding;
 mod program;

@@ -19,6 +19,8 @@ pub struct Program {
     /// Some scan begins with `//`.
     pub(super) searches_everywhere: bool,
     pub(super) normalize: bool,
+    /// If some scan makes copies, the namespaces where they are put.
+    pub(super) copy_target: Option<Vec<(String, String)>>,
     /// The width of each scan's rows.
     pub(super) widths: Vec<usize>,
 }
@@ -38,6 +40,9 @@ pub(super) struct Node {
     pub positions: Vec<bool>,
     pub reads_tag: bool,
     pub reads_value: bool,
+    pub copies: bool,
+    /// The one node that it may match.
+    pub only: Option<u64>,
     pub has_descendant_child: bool,
     /// It must see the end of its element.
     pub waits: bool,
@@ -74,11 +79,16 @@ impl Node {
             fields: Vec::new(),
             attributes: Vec::new(),
             positions: pattern.facets.iter().map(|&facet| facet == Facet::Position).collect(),
-            reads_tag: pattern.facets.iter().any(|&f| matches!(f, Facet::Tag | Facet::Name | Facet::Namespace))
+            reads_tag: pattern
+                .facets
+                .iter()
+                .any(|&f| matches!(f, Facet::Tag | Facet::Name | Facet::Namespace | Facet::Spelling))
                 || !tag_tests.is_empty(),
             reads_value,
+            copies: pattern.facets.contains(&Facet::Markup),
+            only: pattern.tests.iter().find(|it| it.facet == Facet::Node).and_then(|it| it.constant.text.parse().ok()),
             has_descendant_child: false,
-            waits: reads_value || pattern.role == Role::Context,
+            waits: pattern.facets.contains(&Facet::Markup) || reads_value || pattern.role == Role::Context,
             tag_tests,
             value_tests,
         }
@@ -132,6 +142,10 @@ impl Program {
             texts: of_kind(NodeKind::Text).map(|(index, _)| index).collect(),
             searches_everywhere: nodes.iter().any(|node| node.parent.is_none() && node.pattern.descendant),
             widths: plan.scans.iter().map(|scan| scan.nodes.iter().map(|node| node.facets.len()).sum()).collect(),
+            copy_target: nodes
+                .iter()
+                .any(|node| node.copies || node.pattern.facets.contains(&Facet::Spelling))
+                .then(|| plan.target_prefixes.clone()),
             nodes,
             by_name,
             any_name,

@@ -32,7 +32,7 @@ struct Shard {
 #[derive(Default)]
 struct Holds {
     /// For each slot, how often it is held, or `None` if it is free.
-    counts: Vec<Option<u32>>,
+    counts: Vec<Option<i32>>,
     /// Slots that may have no holder.
     doubtful: Vec<u32>,
     free: Vec<u32>,
@@ -130,9 +130,17 @@ impl Values {
             && let Some(holds) = &mut self.shard_mut(hash).holds
             && let Some(count) = &mut holds.counts[slot as usize]
         {
-            *count = count.checked_add_signed(change).expect("a text is let go only by a holder");
+            // A dataflow may take a row back before it gives it.
+            *count += change;
             holds.doubtful.extend((*count == 0).then_some(slot));
         }
+    }
+
+    /// The text's word, with more holders or fewer.
+    pub fn held(&self, text: &str, change: i64) -> Word {
+        let word = self.intern(text);
+        self.hold(word, change as i32);
+        word
     }
 
     /// Keeps all that has been interned so far for good.
@@ -177,6 +185,10 @@ impl Values {
             Some((hash, slot)) => read(Text::Stored(self.shard(hash).text(slot))),
             None => read(Text::Inline(word.inline_bytes())),
         }
+    }
+
+    pub fn string(&self, word: Word) -> String {
+        self.with_text(word, |text| text.as_str().to_owned())
     }
 
     /// Compares two texts while other workers intern. It copies one, so as never to hold two locks.

@@ -10,7 +10,7 @@
 //! Two words are equal exactly when their values are. A slot means nothing to another process, so a text crosses
 //! to one as its bytes. Rows are routed by [`Word::portable`], which leaves the slot out and so agrees everywhere.
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, serde::Serialize, serde::Deserialize)]
 pub struct Word(pub u64);
 
 const KIND: u64 = 3 << 62;
@@ -39,6 +39,11 @@ pub(super) const NULL_MARK: char = '\0';
 impl Word {
     /// The place before all documents.
     pub const START: Self = Self(0);
+
+    /// The place of a fact or a table's row.
+    pub fn after_documents(number: u32) -> Self {
+        Self::null(number)
+    }
 
     pub fn null(class: u32) -> Self {
         Self(NULL | u64::from(class))

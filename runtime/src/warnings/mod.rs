@@ -1,9 +1,10 @@
 //! Warnings that only the data can show. They cost further passes over the sources, made only on suspicion.
 
 mod dry;
+mod instead;
 mod padding;
 
-pub use dry::dry_rules;
+pub use dry::{dry_rules, why_dry};
 pub use padding::padding;
 
 const NORMALIZE_HINT: &str =

@@ -3,8 +3,8 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use hashbrown::HashMap;
-use heptox_compiler::plan::{BodyAtom, Column, Plan};
-use heptox_compiler::{Body, Condition, Mapping, Term};
+use heptox_compiler::plan::{BodyAtom, Column, Plan, Projection};
+use heptox_compiler::{Body, Clause, Condition, Mapping, Term};
 use heptox_grammar::{Comparison, Diagnostic, Span, normalize_space, quoted};
 
 use super::NORMALIZE_HINT;
@@ -27,7 +27,8 @@ pub fn padding(
     let mut messages = BTreeMap::new();
     for (node, value) in &scanned.spoiled_tests {
         for BodyAtom { body, atom } in origins(node) {
-            let Span { start, end } = mapping.rules[body].body.atoms[atom].span;
+            let Some(clause) = mapping.clauses().find(|clause| clause.number == body) else { continue };
+            let Span { start, end } = clause.body.atoms[atom].span;
             messages.insert((start, end), format!("padding changes the outcome of a comparison for {}", quoted(value)));
         }
     }
@@ -54,18 +55,18 @@ fn spoiled_joins(
     input: Input,
 ) -> Result<Vec<(Span, String)>, Diagnostic> {
     let (mut suspects, mut questions) = (Vec::new(), Vec::new());
-    for (index, rule) in mapping.rules.iter().enumerate() {
+    for rule in mapping.clauses() {
         for condition in
             rule.body.conditions.iter().filter(|it| it.between().is_some() && !matches!(it.left, Term::Node(_)))
         {
-            if condition.atoms().any(|atom| padded.contains(&BodyAtom { body: index, atom })) {
+            if condition.atoms().any(|atom| padded.contains(&BodyAtom { body: rule.number, atom })) {
                 suspects.push(condition);
                 let columns = [&condition.left, &condition.right].into_iter().filter_map(Column::of);
                 questions.extend(columns.map(|column| values_of(&rule.body, column)));
             }
         }
     }
-    let answers = if questions.is_empty() { Vec::new() } else { input.project(&questions)? };
+    let answers = if questions.is_empty() { Vec::new() } else { input.project(mapping, &questions)? };
     let sides = answers.chunks(2).map(|sides| [0, 1].map(|at| sides[at].iter().map(|row| row[0].as_str()).collect()));
     Ok(suspects
         .into_iter()
@@ -75,11 +76,11 @@ fn spoiled_joins(
 }
 
 /// All the values on the path to one atom.
-fn values_of(body: &Body, column: Column) -> (Body, Vec<Column>) {
+fn values_of(body: &Body, column: Column) -> Projection {
     let (mut path, _) = body.restricted(|atom| body.is_within(column.atom, atom));
     path.conditions.clear();
     let last = path.atoms.len() - 1;
-    (path, vec![Column::new(column.facet, last)])
+    (Clause { body: path, ..Clause::default() }, vec![Column::new(column.facet, last)])
 }
 
 /// Each side's values are distinct and in order.

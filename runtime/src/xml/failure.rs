@@ -51,35 +51,56 @@ impl ReadError {
 }
 
 pub fn locate(source: &Source, offset: u64) -> Place {
-    let mut decoder = Decoder::open(source).ok();
-    let mut read = |text: &mut Vec<u8>| {
-        if decoder.as_mut().is_some_and(|decoder| !decoder.read(text, 1 << 16).unwrap_or(false)) {
-            decoder = None;
-        }
-        decoder.is_some()
-    };
-    let (mut line, mut column, mut previous) = (1, 1, 0);
-    let (mut lead, mut text, mut left) = (Vec::new(), Vec::new(), offset);
-    loop {
-        let more = read(&mut text);
-        let passed = text.len().min(usize::try_from(left).unwrap_or(usize::MAX));
-        for byte in text.drain(..passed) {
-            if byte == b'\n' || byte == b'\r' {
-                line += usize::from(byte == b'\r' || previous != b'\r');
-                column = 1;
-                lead.clear();
-            } else {
-                column += usize::from(byte & 0xC0 != 0x80);
-                lead.push(byte);
-            }
-            previous = byte;
-        }
-        lead.drain(..lead.len().saturating_sub(2 * Place::CONTEXT));
-        left -= passed as u64;
-        if left == 0 || !more {
-            break;
-        }
+    Locator::new(source).advance_to(offset)
+}
+
+/// Finds several places in one pass.
+pub struct Locator<'a> {
+    source: &'a Source,
+    decoder: Option<Decoder>,
+    offset: u64,
+    line: usize,
+    column: usize,
+    previous: u8,
+    /// The line up to the offset, and what has been read after it.
+    lead: Vec<u8>,
+    text: Vec<u8>,
+}
+
+impl<'a> Locator<'a> {
+    pub fn new(source: &'a Source) -> Self {
+        let decoder = Decoder::open(source).ok();
+        Self { source, decoder, offset: 0, line: 1, column: 1, previous: 0, lead: Vec::new(), text: Vec::new() }
     }
-    read(&mut text);
-    Place::new(source.name(), line, column, &String::from_utf8_lossy(&lead), &String::from_utf8_lossy(&text), 1)
+
+    fn read(&mut self) -> bool {
+        self.decoder.take_if(|decoder| !decoder.read(&mut self.text, 1 << 16).unwrap_or(false));
+        self.decoder.is_some()
+    }
+
+    /// It cannot go back.
+    pub fn advance_to(&mut self, offset: u64) -> Place {
+        while self.offset < offset && (!self.text.is_empty() || self.read() || !self.text.is_empty()) {
+            let passed = self.text.len().min(usize::try_from(offset - self.offset).unwrap_or(usize::MAX));
+            for byte in self.text.drain(..passed) {
+                if byte == b'\n' || byte == b'\r' {
+                    self.line += usize::from(byte == b'\r' || self.previous != b'\r');
+                    self.column = 1;
+                    self.lead.clear();
+                } else {
+                    self.column += usize::from(byte & 0xC0 != 0x80);
+                    self.lead.push(byte);
+                }
+                self.previous = byte;
+            }
+            self.lead.drain(..self.lead.len().saturating_sub(2 * Place::CONTEXT));
+            self.offset += passed as u64;
+        }
+        if self.text.len() < 2 * Place::CONTEXT {
+            self.read();
+        }
+        let [lead, rest] =
+            [&self.lead[..], &self.text[..self.text.len().min(2 * Place::CONTEXT)]].map(String::from_utf8_lossy);
+        Place::new(self.source.name(), self.line, self.column, &lead, &rest, 1)
+    }
 }

@@ -26,6 +26,11 @@ pub struct Serializer {
 }
 
 impl Serializer {
+    /// For a place where these bindings are in force.
+    pub fn within(bindings: Vec<(String, String)>) -> Self {
+        Self { bindings, ..Self::default() }
+    }
+
     /// Goes on after `out`, where `bindings` are in force, and changes one declaration on the first element.
     pub fn rebinding(out: Vec<u8>, bindings: Vec<(String, String)>, prefix: &str, uri: Option<&str>) -> Self {
         Self { out, bindings, rebound: Some((prefix.to_owned(), uri.map(str::to_owned))), ..Self::default() }

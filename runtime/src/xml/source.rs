@@ -67,6 +67,15 @@ impl Source {
         }
     }
 
+    /// Its first `most` bytes, as they are stored.
+    pub fn read_raw(&self, most: u64) -> Result<Vec<u8>, Diagnostic> {
+        let mut bytes = Vec::new();
+        self.open()
+            .and_then(|input| input.take(most).read_to_end(&mut bytes))
+            .map_err(|error| self.unreadable(&error))?;
+        Ok(bytes)
+    }
+
     pub(super) fn open(&self) -> io::Result<Input> {
         match &self.origin {
             Origin::Bytes(bytes) => Ok(Box::new(Cursor::new(Arc::clone(bytes)))),

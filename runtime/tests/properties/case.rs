@@ -38,7 +38,7 @@ impl Case {
             path: (*text).to_owned(),
             root: None,
         });
-        let file = SourceFile::new("random.rules", &rules::random(&mut rng, namespaces));
+        let file = SourceFile::new("random.rules", &rules::random(&mut rng, namespaces, seed % 2 == 1));
         let syntax = heptox_grammar::rules::parse(&file).unwrap_or_else(|error| panic!("seed {seed}: {error}"));
         let mapping =
             heptox_compiler::check(file, &syntax, None, target).unwrap_or_else(|error| panic!("seed {seed}: {error}"));

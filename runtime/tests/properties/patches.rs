@@ -40,7 +40,7 @@ fn find(parent: &Element, step: &str, default: &str) -> usize {
         step.trim_end_matches(']').split_once('[').map_or((step, None), |(a, b)| (a, b.parse::<usize>().ok()));
     let fits = |&at: &usize| match &parent.children[at] {
         Child::Text(_) => name == "text()",
-        Child::Element(child) => (child.namespace.clone(), child.local.clone()) == expand(name, default),
+        Child::Element(child) => name == "*" || (child.namespace.clone(), child.local.clone()) == expand(name, default),
     };
     let found: Vec<usize> = (0..parent.children.len()).filter(fits).collect();
     assert!(position.is_some() || found.len() == 1, "`{step}` finds {} nodes", found.len());

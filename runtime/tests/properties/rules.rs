@@ -5,12 +5,13 @@ use fastrand::Rng;
 use heptox_grammar::dtd::Dtd;
 
 use crate::documents::{ATTRIBUTES, TAGS, pick};
-use crate::schemas;
+use crate::{datalog, schemas};
 
 const CONSTANTS: [&str; 7] = ["\"1\"", "\"2\"", "\"a\"", "\"\"", "1", "2", "1.5"];
-const COMPARISONS: [&str; 9] = ["=", "=", "=", "=", "!=", "<", "<=", ">", ">="];
+pub const COMPARISONS: [&str; 9] = ["=", "=", "=", "=", "!=", "<", "<=", ">", ">="];
 
-pub fn random(rng: &mut Rng, namespaces: bool) -> String {
+/// `is_full` adds all that goes beyond trees and conditions.
+pub fn random(rng: &mut Rng, namespaces: bool, is_full: bool) -> String {
     let mut text = String::new();
     if rng.u8(..8) == 0 {
         text.push_str("source whitespace normalize.\n");
@@ -19,9 +20,10 @@ pub fn random(rng: &mut Rng, namespaces: bool) -> String {
         text.push_str("namespace n = \"urn:n\".\n");
         text.push_str(pick(rng, &["", "", "source namespace \"urn:n\".\n", "target namespace \"urn:n\".\n"]));
     }
+    text.extend(is_full.then(|| datalog::relations(rng, namespaces)));
     for _ in 0..rng.usize(1..4) {
-        let atoms = rng.usize(2..8);
-        let mut rule = Rule { rng, namespaces, variables: Vec::new(), branches: 0, atoms };
+        let atoms = rng.usize(2..if is_full { 4 } else { 8 });
+        let mut rule = Rule { is_full, ..Rule::new(rng, namespaces, atoms) };
         let body = rule.body();
         text.push_str(&format!("{} <- {body}.\n", rule.head()));
     }
@@ -31,7 +33,7 @@ pub fn random(rng: &mut Rng, namespaces: bool) -> String {
 /// Rules whose bodies follow the DTD.
 pub fn for_dtd(rng: &mut Rng, dtd: &Dtd) -> String {
     let rule = |_| {
-        let mut rule = Rule { rng, namespaces: false, variables: Vec::new(), branches: 0, atoms: 6 };
+        let mut rule = Rule::new(rng, false, 6);
         let mut body = format!("r[{}]", rule.fields(dtd, "r", 0));
         if !rule.variables.is_empty() && rule.one_in(8) {
             body += &format!(", {} {} {}", rule.term(), pick(rule.rng, &COMPARISONS), rule.term());
@@ -57,19 +59,40 @@ struct Variable {
     is_node: bool,
     /// The optional branch that binds it, or 0.
     branch: usize,
+    is_element: bool,
+    /// It was bound in a negation or an aggregate that has ended.
+    is_hidden: bool,
 }
 
-struct Rule<'a> {
-    rng: &'a mut Rng,
+pub struct Rule<'a> {
+    pub rng: &'a mut Rng,
+    is_full: bool,
     namespaces: bool,
     variables: Vec<Variable>,
     branches: usize,
     /// How many more atoms the body may have.
-    atoms: usize,
+    pub atoms: usize,
 }
 
-impl Rule<'_> {
-    fn one_in(&mut self, count: u8) -> bool {
+impl<'a> Rule<'a> {
+    pub fn new(rng: &'a mut Rng, namespaces: bool, atoms: usize) -> Self {
+        Self { rng, is_full: false, namespaces, variables: Vec::new(), branches: 0, atoms }
+    }
+
+    /// The variables that `write` binds are not used again.
+    pub fn hidden(&mut self, write: impl FnOnce(&mut Self) -> String) -> String {
+        let known = self.variables.len();
+        let text = write(self);
+        self.variables[known..].iter_mut().for_each(|variable| variable.is_hidden = true);
+        text
+    }
+
+    /// A new variable that nothing will join with.
+    pub fn computed(&mut self) -> String {
+        self.bind(false, usize::MAX - self.variables.len())
+    }
+
+    pub fn one_in(&mut self, count: u8) -> bool {
         self.rng.u8(..count) == 0
     }
 
@@ -78,27 +101,45 @@ impl Rule<'_> {
         format!("{prefix}{}", pick(self.rng, names))
     }
 
-    fn bind(&mut self, is_node: bool, branch: usize) -> String {
-        let joinable = (0..self.variables.len())
-            .filter(|&at| (self.variables[at].is_node, self.variables[at].branch) == (is_node, branch));
-        let known = self.rng.choice(joinable.collect::<Vec<_>>()).filter(|_| self.one_in(if is_node { 12 } else { 4 }));
+    pub fn bind(&mut self, is_node: bool, branch: usize) -> String {
+        let joinable = (0..self.variables.len()).filter(|&at| {
+            (self.variables[at].is_node, self.variables[at].branch) == (is_node, branch)
+                && !self.variables[at].is_hidden
+        });
+        let known = self.rng.choice(joinable.collect::<Vec<_>>()).filter(|_| {
+            self.one_in(if self.is_full {
+                2
+            } else if is_node {
+                12
+            } else {
+                4
+            })
+        });
         let number = known.unwrap_or_else(|| {
-            self.variables.push(Variable { is_node, branch });
+            self.variables.push(Variable { is_node, branch, is_element: false, is_hidden: false });
             self.variables.len() - 1
         });
         format!("$V{number}")
     }
 
+    pub fn trees(&mut self) -> String {
+        let first = self.atom(0, 0, false);
+        if !self.one_in(4) {
+            return first;
+        }
+        self.atoms += 1;
+        format!("{first}, {}", self.atom(0, 0, true))
+    }
+
     fn body(&mut self) -> String {
-        let mut literals = vec![self.atom(0, 0, false)];
-        if self.one_in(4) {
-            self.atoms += 1;
-            literals.push(self.atom(0, 0, true));
+        let mut literals = vec![self.trees()];
+        for _ in 0..if self.is_full { self.rng.usize(..3) } else { 0 } {
+            literals.push(self.literal(0));
         }
         while !self.variables.is_empty() && self.one_in(4) {
             let (left, right) = (self.term(), self.term());
             literals.push(if self.one_in(4) {
-                format!("{} = {right}", self.bind(false, usize::MAX - literals.len()))
+                format!("{} = {right}", self.computed())
             } else {
                 format!("{left} {} {right}", pick(self.rng, &COMPARISONS))
             });
@@ -106,7 +147,8 @@ impl Rule<'_> {
         literals.join(", ")
     }
 
-    fn atom(&mut self, depth: usize, mut branch: usize, may_be_optional: bool) -> String {
+    pub fn atom(&mut self, depth: usize, mut branch: usize, may_be_optional: bool) -> String {
+        let known = self.variables.len();
         let descendant = self.one_in(5);
         let attribute = (depth > 0 || descendant) && self.one_in(4);
         let optional = may_be_optional && self.one_in(4);
@@ -128,9 +170,14 @@ impl Rule<'_> {
             2..8 if brackets => String::new(),
             _ => format!(" -> {}", self.bind(brackets || depth == 0, branch)),
         };
+        self.variables[known..].iter_mut().for_each(|variable| variable.is_element = variable.is_node && !attribute);
         let count = if brackets && !attribute && depth < 4 { self.rng.usize(1..4).min(self.atoms) } else { 0 };
         self.atoms -= count;
-        let children: Vec<String> = (0..count).map(|_| self.atom(depth + 1, branch, true)).collect();
+        let child = |_| match self.is_full && branch == 0 && self.one_in(6) {
+            true => self.hidden(|rule| format!("not {}", rule.atom(depth + 1, 0, false))),
+            false => self.atom(depth + 1, branch, true),
+        };
+        let children: Vec<String> = (0..count).map(child).collect();
         let marks =
             [(descendant, "//"), (attribute, "@"), (optional, "?")].map(|(set, mark)| if set { mark } else { "" });
         let children = if brackets { format!("[{}]", children.join(", ")) } else { String::new() };
@@ -163,12 +210,17 @@ impl Rule<'_> {
         (0..count).filter_map(field).collect::<Vec<_>>().join(", ")
     }
 
-    fn variable(&mut self) -> Option<String> {
-        let number = self.rng.choice(0..self.variables.len())?;
+    fn choose(&mut self, fits: fn(&Variable) -> bool) -> Option<usize> {
+        let all = self.variables.iter().enumerate().filter(|(_, it)| !it.is_hidden && fits(it));
+        self.rng.choice(all.map(|(number, _)| number).collect::<Vec<_>>())
+    }
+
+    pub fn variable(&mut self) -> Option<String> {
+        let number = self.choose(|_| true)?;
         Some(format!("$V{number}{}", if self.one_in(5) { "/text()" } else { "" }))
     }
 
-    fn term(&mut self) -> String {
+    pub fn term(&mut self) -> String {
         self.variable().filter(|_| !self.one_in(8)).unwrap_or_else(|| pick(self.rng, &CONSTANTS).to_owned())
     }
 
@@ -184,7 +236,19 @@ impl Rule<'_> {
             match (rule.rng.u8(..10), value) {
                 (0, Some(value)) => format!("text() -> {value}"),
                 (1 | 2, Some(value)) => format!("@{} -> {value}", rule.name(&ATTRIBUTES)),
-                (3, Some(value)) if !rule.variables.is_empty() => format!("@{} -> {value}", rule.variable().unwrap()),
+                (3, Some(value)) if let Some(name) = rule.variable() => format!("@{name} -> {value}"),
+                (4..7, _)
+                    if rule.is_full
+                        && let Some(number) = rule.choose(|it| it.is_element) =>
+                {
+                    format!("copy($V{number})")
+                }
+                (7, _)
+                    if rule.is_full
+                        && let Some((a, b)) = rule.choose(|it| !it.is_node).zip(rule.choose(|_| true)) =>
+                {
+                    format!("key -> id(g($V{a}, $V{b}/text()))")
+                }
                 _ => rule.element(depth),
             }
         };

@@ -2,6 +2,7 @@
 
 use std::num::NonZeroUsize;
 
+use heptox_grammar::{SourceFile, rules};
 use heptox_runtime::naive::{self, Child, Element, Refusal};
 use heptox_runtime::{DtdFolders, Settings, Source, materialize};
 
@@ -65,5 +66,19 @@ fn indentation_and_warnings_change_no_value() {
         let tree = |text: String| read(&Source::bytes("out", text.as_bytes())).0;
         let indented = run(&case, &Settings::default()).ok().map(tree).map(unindented);
         assert_eq!(indented, run(&case, &compact()).ok().map(tree), "{case}");
+    }
+}
+
+#[test]
+fn formatting_changes_no_meaning_and_settles_at_once() {
+    for seed in seeds(150) {
+        let mut case = Case::new(seed);
+        let (expected, gaps) = (run(&case, &compact()).ok(), ["", " ", "\n", "  % a, 'b'.\n\n\n"]);
+        let parts = case.mapping.file.text.split_inclusive(['[', '(']).map(|part| part.to_owned() + gaps[case.rng.usize(..4) * usize::from(part.ends_with("b["))]);
+        let formatted = rules::format(&SourceFile::new("rules", &parts.collect::<String>().replace(" -> ", "→").replace("), ", "),")));
+        let file = SourceFile::new("rules", &formatted);
+        assert_eq!(rules::format(&file), formatted, "{case}");
+        case.mapping = heptox_compiler::check(file.clone(), &rules::parse(&file).unwrap(), None, case.mapping.target.clone()).unwrap();
+        assert_eq!(run(&case, &compact()).ok(), expected, "{case}");
     }
 }

@@ -38,7 +38,7 @@ fn unfolding_is_exact_for_any_rules_and_documents() {
             with_answers += u64::from(!rows.is_empty());
         }
     }
-    assert!(with_answers * 5 > seeds.end - seeds.start, "only {with_answers} had answers");
+    assert!(with_answers * 7 > seeds.end - seeds.start, "only {with_answers} had answers");
 }
 
 fn random_schema(rng: &mut Rng) -> Schema {

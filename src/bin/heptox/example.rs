@@ -43,7 +43,7 @@ impl Example {
 /// The name, and the first comment of the rules.
 fn summary(example: &Dir) -> String {
     let first_line = with_extension(example, "rules").find_map(|rules| rules.contents_utf8()?.lines().next());
-    format!("{:<16}{}\n", name_of(example.path()), first_line.unwrap_or_default().trim_start_matches(['%', ' ']))
+    format!("{:<22}{}\n", name_of(example.path()), first_line.unwrap_or_default().trim_start_matches(['%', ' ']))
 }
 
 fn find(name: &str) -> Result<&'static Dir<'static>, Diagnostic> {

@@ -4,6 +4,8 @@ mod answers;
 mod check;
 mod destination;
 mod example;
+mod explain;
+mod fmt;
 mod generate;
 mod infer;
 mod inputs;
@@ -50,6 +52,8 @@ struct Arguments {
 enum Command {
     Run(run::Run),
     Check(check::Check),
+    Explain(explain::Explain),
+    Fmt(fmt::Fmt),
     Example(example::Example),
     Stream(stream::Stream),
     Watch(watch::Watch),
@@ -78,6 +82,8 @@ fn main() -> ExitCode {
     let outcome = match Arguments::parse().command {
         Command::Run(command) => command.execute(),
         Command::Check(command) => command.execute(),
+        Command::Explain(command) => command.execute(),
+        Command::Fmt(command) => command.execute(),
         Command::Example(command) => command.execute(),
         Command::Stream(command) => command.execute(),
         Command::Watch(command) => command.execute(),

@@ -58,9 +58,9 @@ impl Watch {
         loop {
             state.unread.extend(saves.wait()?);
             saves.watch(&state.files())?;
-            let dtds = state.dtds();
+            let files = state.files();
             state.update();
-            if state.dtds() != dtds {
+            if state.files() != files {
                 saves.watch(&state.files())?;
             }
         }
@@ -100,8 +100,12 @@ impl State<'_> {
         named.chain(included.map(PathBuf::from)).collect::<BTreeSet<_>>().into_iter().collect()
     }
 
+    fn tables(&self) -> Vec<PathBuf> {
+        self.mapping.tables.iter().map(|path| folder_of(&self.command.job.rules).join(path)).collect()
+    }
+
     fn files(&self) -> Vec<PathBuf> {
-        self.command.job.paths().cloned().chain(self.dtds()).collect()
+        self.command.job.paths().cloned().chain(self.dtds()).chain(self.tables()).collect()
     }
 
     fn write(&mut self) -> Result<()> {
@@ -118,6 +122,10 @@ impl State<'_> {
         let dtds = self.dtds();
         if self.unread.extract_if(.., |file| dtds.contains(file)).count() > 0 {
             self.unread.extend(self.command.job.paths().cloned());
+        }
+        let tables = self.tables();
+        if self.unread.extract_if(.., |file| tables.contains(file)).count() > 0 {
+            self.unread.insert(self.command.job.rules.clone());
         }
         // Files that were saved together may agree only with each other.
         let mut errors = Vec::new();

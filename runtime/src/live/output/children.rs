@@ -26,6 +26,8 @@ pub struct Child {
     key: Box<[Word]>,
     kind: NodeKind,
     name: Word,
+    /// It is an element, and no copy.
+    has_children: bool,
     order: (Precedence, Box<[Word]>),
     content: Content,
 }
@@ -66,7 +68,7 @@ impl Child {
 
     fn wide_children(&self) -> Option<&Children> {
         match &self.content {
-            Content::Wide(wide) if self.kind == NodeKind::Element => Some(&wide.1),
+            Content::Wide(wide) if self.has_children => Some(&wide.1),
             _ => None,
         }
     }
@@ -81,7 +83,7 @@ impl Child {
     /// Whether it is a wide element that these changes leave alive.
     fn is_kept_through(&self, claims: &[Claim]) -> bool {
         let Content::Wide(wide) = &self.content else { return false };
-        self.kind == NodeKind::Element && wide.0.count() + claims.iter().map(|claim| claim.diff).sum::<Diff>() > 0
+        self.has_children && wide.0.count() + claims.iter().map(|claim| claim.diff).sum::<Diff>() > 0
     }
 
     /// The operations are those inside a wide node, if the pass compares.
@@ -191,6 +193,7 @@ impl Children {
             key: key(parts, claim).collect(),
             kind: part.kind,
             name: part.name.of(claim.row),
+            has_children: part.kind == NodeKind::Element && !part.is_copy(),
             order: Default::default(),
             content,
         };
@@ -277,6 +280,13 @@ impl Surroundings for Counted<'_> {
         let is_early = |slot| limit.is_none_or(|limit| slots.compare(slot, limit).is_lt());
         by_name.rank(|slot| slots.name(slot) < name || slots.name(slot) == name && is_early(slot))
             - by_name.rank(|slot| slots.name(slot) < name)
+    }
+
+    fn elements(&self, before: usize) -> usize {
+        let Children { slots, in_order, by_name, .. } = self.children;
+        let (slots, limit) = (Slots(slots, self.gluer), in_order.from(before).next());
+        let others = by_name.from(by_name.rank(|slot| slots.name(slot).0 == NodeKind::Element));
+        before - others.filter(|&slot| limit.is_none_or(|limit| slots.compare(slot, limit).is_lt())).count()
     }
 
     fn previous(&self, before: usize) -> Option<(NodeKind, Word)> {

@@ -10,7 +10,7 @@ use crate::xml::escape;
 pub struct Draft {
     pub kind: NodeKind,
     pub name: Word,
-    /// Of an attribute or a text.
+    /// Of an attribute, a text or a copy.
     pub value: Word,
     /// Attributes first. There is at most one text, and it is not empty.
     pub children: Vec<Draft>,
@@ -26,12 +26,17 @@ impl Draft {
     pub fn glued(gluer: &Gluer, items: &[Item]) -> Result<Self, Box<Conflict>> {
         let (first, part) = (&items[0], &gluer.parts[items[0].part]);
         let name = part.name.of(first.row);
-        if part.kind != NodeKind::Element {
+        if part.kind != NodeKind::Element || part.is_copy() {
             return Ok(Self { kind: part.kind, name, value: gluer.only_value(items)?, children: Vec::new() });
         }
         let siblings = gluer.children(first, items.iter().copied());
         let children = siblings.groups.iter().map(|group| Self::glued(gluer, siblings.items(group)));
         Ok(Self::element(name, children.collect::<Result<_, _>>().map_err(|conflict| conflict.within(gluer, first))?))
+    }
+
+    /// A patch can only replace it whole.
+    pub fn is_opaque(&self) -> bool {
+        self.value != Word::START
     }
 
     pub fn is_nothing(&self) -> bool {
@@ -42,6 +47,9 @@ impl Draft {
     pub fn write(&self, declarations: &[(String, String)], lookup: &Lookup, out: &mut Vec<u8>) {
         if self.kind != NodeKind::Element {
             return escape::on_one_line(lookup.text(self.value).as_str(), out);
+        }
+        if self.is_opaque() {
+            return copy_on_one_line(lookup.text(self.value).as_str(), out);
         }
         let name = spelled(self.kind, self.name, lookup);
         out.extend(b"<".iter().chain(name.as_bytes()));
@@ -66,4 +74,18 @@ impl Draft {
 
 pub fn spelled(kind: NodeKind, name: Word, lookup: &Lookup) -> String {
     spelling(kind, lookup.text(name).as_str()).into_owned()
+}
+
+/// Comments and processing instructions have no escapes, so there a line break becomes a space.
+fn copy_on_one_line(mut markup: &str, out: &mut Vec<u8>) {
+    while !markup.is_empty() {
+        let closer = [("<!--", "-->"), ("<?", "?>")].into_iter().find(|(opener, _)| markup.starts_with(opener));
+        let length = match closer {
+            Some((opener, closer)) => markup[opener.len()..].find(closer).map(|at| opener.len() + at),
+            None => markup.match_indices('<').map(|(at, _)| at).find(|&at| at > 0),
+        };
+        let part;
+        (part, markup) = markup.split_at(length.unwrap_or(markup.len()));
+        out.extend_from_slice(part.replace('\n', if closer.is_some() { " " } else { "&#10;" }).as_bytes());
+    }
 }

@@ -123,6 +123,8 @@ const ALL: usize = usize::MAX;
 pub trait Surroundings {
     /// How many elements have this name among so many children.
     fn count(&self, name: Word, before: usize) -> usize;
+    /// How many of so many children are elements.
+    fn elements(&self, before: usize) -> usize;
     /// The last of so many children that is written out.
     fn previous(&self, before: usize) -> Option<(NodeKind, Word)>;
     fn draft(&self, slot: u32) -> Option<Draft>;
@@ -132,6 +134,10 @@ pub trait Surroundings {
 impl Surroundings for HashMap<Word, usize> {
     fn count(&self, name: Word, before: usize) -> usize {
         self.get(&name).copied().filter(|_| before == ALL).unwrap_or(0)
+    }
+
+    fn elements(&self, _: usize) -> usize {
+        0
     }
 
     fn previous(&self, _: usize) -> Option<(NodeKind, Word)> {
@@ -160,7 +166,7 @@ fn inside(old: Entry, new: Entry, lookup: &Lookup) -> Vec<Operation> {
     match (old, new) {
         (_, Entry::Kept { inside, .. }) => inside,
         (Entry::Draft(old), Entry::Draft(new)) if old != new => {
-            if new.kind != NodeKind::Element {
+            if old.is_opaque() || new.is_opaque() {
                 return vec![Operation::new("replace", String::new(), "", Some(&new), lookup)];
             }
             let mut names = HashMap::new();
@@ -254,6 +260,11 @@ impl Cursor<'_> {
             return "/text()".to_owned();
         }
         let spelled = spelled(kind, name, self.lookup);
+        // A copy may be in a namespace that the patch has no prefix for.
+        if spelled.starts_with('{') {
+            let passed = self.passed.iter().filter(|((kind, _), _)| *kind == NodeKind::Element).map(|(_, count)| count);
+            return format!("/*[{}]", self.surroundings.elements(self.start) + passed.sum::<usize>() + ahead);
+        }
         if !self.comes_or_goes.contains(&(kind, name)) && self.surroundings.count(name, ALL) == 1 {
             return format!("/{spelled}");
         }

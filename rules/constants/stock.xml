@@ -1,0 +1,4 @@
+<stock>
+  <item code="lamp" class="standard"/>
+  <item code="atlas" class="reduced"/>
+</stock>

@@ -1,0 +1,230 @@
+//! Recursive relations, in an iterative scope of differential's.
+//!
+//! Times there are only partly ordered, which the flat operators do not allow for. So a recursion's steps are
+//! rendered on differential's own collections, and rows change their container on the way in and out.
+
+use std::cell::Cell;
+use std::hash::{Hash, Hasher};
+use std::rc::Rc;
+use std::sync::Arc;
+
+use differential_dataflow::operators::iterate::Variable;
+use differential_dataflow::{AsCollection, VecCollection};
+use hashbrown::HashMap;
+use heptox_compiler::Mapping;
+use heptox_compiler::plan::{Plan, Step, StepId};
+use heptox_grammar::{Diagnostic, listed};
+use serde::{Deserialize, Serialize};
+use timely::container::{CapacityContainerBuilder, NoopBuilder};
+use timely::dataflow::channels::pact::Pipeline;
+use timely::dataflow::operators::generic::Operator;
+use timely::dataflow::{Scope, Stream};
+use timely::order::Product;
+
+use super::aggregate::Accumulator;
+use super::rows::{Diff, Rows, Time};
+use super::rowwise::{Pairing, logic};
+use crate::allowance;
+use crate::values::{Values, Word};
+
+/// These limit only recursions that work values out, since no other can go on for ever.
+const MOST_ROUNDS: u32 = 10_000;
+const MOST_BYTES: usize = 128 << 20;
+/// What a value counts besides its text.
+const BYTES_EACH: usize = 64;
+
+/// Whether a recursion has passed its limits. Its dataflow is of no use from then on.
+#[derive(Default)]
+pub struct Runaway {
+    pub stratum: Cell<Option<usize>>,
+    /// Worked out since the last change began.
+    pub bytes: Cell<usize>,
+}
+
+pub fn explain_runaway(stratum: usize, mapping: &Mapping) -> Diagnostic {
+    let members: Vec<_> = mapping.relations.iter().filter(|relation| relation.stratum == stratum).collect();
+    let names = listed(members.iter().map(|relation| format!("`{}`", relation.name)), "and");
+    let limits = format!("{MOST_ROUNDS} rounds or {} MiB of values", MOST_BYTES >> 20);
+    Diagnostic::error(format!("the recursion of {names} still makes new values at the limit of {limits}"))
+        .at(mapping.place(members[0].span))
+        .hint("a cycle in the data can do that; bound the value, as in `$N < 100`, or work it out after the recursion")
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+struct Tuple(Vec<Word>);
+
+/// It routes rows, and so must be the same in every process.
+impl Hash for Tuple {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        state.write_u64(self.0.iter().fold(0, |hash, word| Word::mix(hash, word.portable())));
+    }
+}
+
+type Round = Product<Time, u32>;
+type Tuples<'scope, T = Round> = VecCollection<'scope, T, Tuple, Diff>;
+
+pub struct Recursion<'a, 'scope> {
+    pub plan: &'a Plan,
+    pub values: &'a Arc<Values>,
+    pub runaway: &'a Rc<Runaway>,
+    pub stratum: usize,
+    /// The rows of the earlier steps that lie in no recursion.
+    pub outer: &'a [Option<Stream<'scope, Time, Rows>>],
+}
+
+impl<'scope> Recursion<'_, 'scope> {
+    /// The last rows of each of the steps, which make the relations from those of the round before.
+    pub fn render(&self, scope: Scope<'scope, Time>, rounds: &[StepId]) -> Vec<Stream<'scope, Time, Rows>> {
+        scope.iterative::<u32, _, _>(|inner| {
+            let (variables, previous): (Vec<_>, Vec<_>) =
+                rounds.iter().map(|_| Variable::new(inner, Product::new(0, 1))).unzip();
+            let mut body = Body { recursion: self, scope: inner, previous, known: HashMap::new(), invents: false };
+            let results: Vec<Tuples> = rounds.iter().map(|&step| body.step(step)).collect();
+
+            let mut streams = Vec::new();
+            for (variable, result) in variables.into_iter().zip(results) {
+                let (runaway, stratum, invents) = (Rc::clone(self.runaway), self.stratum, body.invents);
+                let watcher = Rc::clone(&runaway);
+                let watched = result.clone().inspect(move |(_, time, _)| {
+                    if invents && time.inner >= MOST_ROUNDS {
+                        watcher.stratum.set(Some(stratum));
+                    }
+                });
+                variable.set(watched.filter(move |_| runaway.stratum.get().is_none()));
+                streams.push(to_rows(result.leave(scope)));
+            }
+            streams
+        })
+    }
+}
+
+struct Body<'r, 'scope, 'inner> {
+    recursion: &'r Recursion<'r, 'scope>,
+    scope: Scope<'inner, Round>,
+    previous: Vec<Tuples<'inner>>,
+    known: HashMap<StepId, Tuples<'inner>>,
+    invents: bool,
+}
+
+impl<'inner> Body<'_, '_, 'inner> {
+    fn step(&mut self, id: StepId) -> Tuples<'inner> {
+        if !self.known.contains_key(&id) {
+            let tuples = match &self.recursion.outer[id] {
+                Some(rows) => to_tuples(rows.clone()).enter(self.scope),
+                None => self.render(&self.recursion.plan.steps[id]),
+            };
+            self.known.insert(id, tuples);
+        }
+        self.known[&id].clone()
+    }
+
+    fn split(&mut self, step: StepId, at: usize) -> VecCollection<'inner, Round, (Tuple, Tuple), Diff> {
+        self.step(step).map(move |Tuple(mut words)| {
+            let rest = words.split_off(at);
+            (Tuple(words), Tuple(rest))
+        })
+    }
+
+    fn render(&mut self, step: &Step) -> Tuples<'inner> {
+        let values = Arc::clone(self.recursion.values);
+        let whole = |(Tuple(key), Tuple(rest))| Tuple([key, rest].concat());
+        match *step {
+            Step::Previous { member, .. } => self.previous[member].clone(),
+            Step::Negate(input) => self.step(input).negate(),
+            Step::Union(ref inputs) => {
+                let scope = self.scope;
+                differential_dataflow::collection::concatenate(scope, inputs.iter().map(|&input| self.step(input)))
+            }
+            Step::Index { input, ref columns, positions, .. } => {
+                let columns = columns.clone();
+                let parts = self.step(input).map(move |Tuple(row)| {
+                    let (values, places) = columns.split_at(columns.len() - positions);
+                    [values, places].map(|part| Tuple(part.iter().map(|&column| row[column]).collect())).into()
+                });
+                let earliest = move |_: &Tuple, rows: &[(&Tuple, Diff)], out: &mut Vec<(Tuple, Diff)>| {
+                    let present = rows.iter().filter(|(_, diff)| *diff > 0);
+                    let least = |column: usize| present.clone().map(|(row, _)| row.0[column]).min();
+                    let places: Option<Vec<Word>> = (0..positions).map(least).collect();
+                    out.extend(places.filter(|_| present.clone().count() > 0).map(|places| (Tuple(places), 1)));
+                };
+                parts.reduce(earliest).map(whole)
+            }
+            Step::Join { left, right, ref tests, ref output } => {
+                let Step::Index { keys, .. } = self.recursion.plan.steps[left] else {
+                    unreachable!("joins read indexes")
+                };
+                let mut pairing = Pairing::new(tests, output, &values);
+                let (left, right) = (self.split(left, keys), self.split(right, keys).arrange_by_key());
+                left.join_core(right, move |key: &Tuple, left: &Tuple, right: &Tuple| {
+                    allowance::spend(BYTES_EACH);
+                    pairing.row(&key.0, &left.0, &right.0).map(|row| Tuple(row.collect()))
+                })
+            }
+            Step::Aggregate { input, keys, aggregator } => {
+                self.invents = true;
+                let holder = Arc::clone(&values);
+                let results = self.split(input, keys).reduce(move |_, tuples, out| {
+                    let mut group = Accumulator::default();
+                    tuples.iter().for_each(|(tuple, diff)| group.change(aggregator, &tuple.0, *diff, &values));
+                    out.extend(group.result(aggregator).map(|text| (Tuple(vec![values.intern(&text)]), 1)));
+                });
+                results.inspect(move |((_, result), _, diff)| holder.hold(result.0[0], *diff as i32)).map(whole)
+            }
+            _ => self.rowwise(step),
+        }
+    }
+
+    fn rowwise(&mut self, step: &Step) -> Tuples<'inner> {
+        let Recursion { values, runaway, stratum, .. } = *self.recursion;
+        let mut logic = logic(step, values).expect("all other steps have no input from a recursion");
+        let (values, runaway, invents) =
+            (Arc::clone(values), Rc::clone(runaway), matches!(step, Step::Compute { .. } | Step::Each { .. }));
+        self.invents |= invents;
+        let input = self.step(step.inputs()[0]).inner;
+        let made = input.unary::<CapacityContainerBuilder<Vec<_>>, _, _, _>(Pipeline, "Rowwise", |_, _| {
+            move |input, output| {
+                input.for_each(|capability, tuples| {
+                    let mut session = output.session(&capability);
+                    for (Tuple(row), time, diff) in tuples.drain(..).take_while(|_| runaway.stratum.get().is_none()) {
+                        logic(&row, diff, &mut |made| {
+                            if invents {
+                                let length = values.with_text(made[row.len()], |text| text.as_bytes().len());
+                                runaway.bytes.set(runaway.bytes.get() + BYTES_EACH + length);
+                            }
+                            session.give((Tuple(made.to_vec()), time, diff));
+                        });
+                        if runaway.bytes.get() > MOST_BYTES {
+                            runaway.stratum.set(Some(stratum));
+                        }
+                    }
+                });
+            }
+        });
+        made.as_collection()
+    }
+}
+
+fn to_tuples(rows: Stream<'_, Time, Rows>) -> Tuples<'_, Time> {
+    let tuples = rows.unary::<CapacityContainerBuilder<Vec<_>>, _, _, _>(Pipeline, "Tuples", |_, _| {
+        |input, output| {
+            input.for_each(|capability, rows| {
+                output
+                    .session(&capability)
+                    .give_iterator(rows.iter().map(|(row, (time, diff))| (Tuple(row.to_vec()), time, diff)));
+            });
+        }
+    });
+    tuples.as_collection()
+}
+
+fn to_rows(tuples: Tuples<'_, Time>) -> Stream<'_, Time, Rows> {
+    tuples.inner.unary::<NoopBuilder<Rows>, _, _, _>(Pipeline, "Rows", |_, _| {
+        |input, output| {
+            input.for_each(|capability, tuples| {
+                let mut rows = Rows::default();
+                tuples.drain(..).for_each(|(Tuple(row), time, diff)| rows.push(row, (time, diff)));
+                output.session_with_builder(&capability).give_container(&mut rows);
+            });
+        }
+    })
+}

@@ -1,0 +1,135 @@
+//! The steps that look at one row at a time. They are the same inside a recursion and outside.
+
+use std::sync::Arc;
+
+use heptox_compiler::plan::{Cell, Formula, RowTest, Step};
+use heptox_grammar::functions::{key, tokenize};
+use heptox_grammar::{Comparison, Function};
+
+use super::Diff;
+use crate::allowance;
+use crate::values::{Values, Word};
+
+/// It gets a row and its change, and gives each of the rows that follow with that change.
+pub type RowLogic = Box<dyn FnMut(&[Word], Diff, &mut dyn FnMut(&[Word]))>;
+
+/// `None` for the other steps.
+pub fn logic(step: &Step, values: &Arc<Values>) -> Option<RowLogic> {
+    let (values, mut made) = (Arc::clone(values), Vec::new());
+    let mut give = move |words: &mut dyn Iterator<Item = Word>, out: &mut dyn FnMut(&[Word])| {
+        made.clear();
+        made.extend(words);
+        out(&made);
+    };
+    Some(match step.clone() {
+        Step::Filter { tests, .. } => {
+            let mut tests = Tests::new(&tests, &values);
+            Box::new(move |row, _, out| {
+                if tests.pass(row) {
+                    out(row);
+                }
+            })
+        }
+        Step::Check { left, comparison, numeric, right, .. } => Box::new(move |row, _, out| {
+            let sides = evaluate(&left, row, &values).zip(evaluate(&right, row, &values));
+            sides.filter(|(left, right)| comparison.holds(left, right, numeric)).into_iter().for_each(|_| out(row));
+        }),
+        Step::Compute { formula, .. } => Box::new(move |row, diff, out| {
+            let word = evaluate(&formula, row, &values).map_or(Word::null(0), |text| values.held(&text, diff));
+            give(&mut row.iter().copied().chain([word]), out);
+        }),
+        Step::Each { arguments, .. } => Box::new(move |row, diff, out| {
+            let texts: Option<Vec<String>> = arguments.iter().map(|it| evaluate(it, row, &values)).collect();
+            for (turn, item) in (0..).zip(texts.and_then(|texts| tokenize(&texts).ok()).unwrap_or_default()) {
+                give(&mut row.iter().copied().chain([values.held(&item, diff), Word(turn)]), out);
+            }
+        }),
+        Step::Least { columns, .. } => Box::new(move |row, _, out| {
+            let least = columns.iter().map(|&column| row[column]).min().unwrap_or(Word::after_documents(0));
+            give(&mut row.iter().copied().chain([least]), out);
+        }),
+        Step::Project { columns, .. } => Box::new(move |row, _, out| give(&mut columns.iter().map(|&at| row[at]), out)),
+        _ => return None,
+    })
+}
+
+/// `None` for a null.
+fn evaluate(formula: &Formula, row: &[Word], values: &Values) -> Option<String> {
+    match formula {
+        Formula::Column(column) => (!row[*column].is_null()).then(|| values.string(row[*column])),
+        Formula::Constant(text) => Some(text.clone()),
+        Formula::Call(function, formulas) => {
+            let arguments: Vec<Option<String>> = formulas.iter().map(|it| evaluate(it, row, values)).collect();
+            allowance::spend(arguments.iter().flatten().map(String::len).sum());
+            // Like an id, a key is null only if all its variables are.
+            let variables = formulas.iter().zip(&arguments).filter(|(it, _)| !matches!(it, Formula::Constant(_)));
+            if *function == Function::Key && variables.into_iter().any(|(_, value)| value.is_some()) {
+                return Some(key(&arguments));
+            }
+            function.apply(&arguments.into_iter().collect::<Option<Vec<_>>>()?)
+        }
+    }
+}
+
+struct Tests {
+    tests: Vec<RowTest>,
+    values: Arc<Values>,
+    scratch: Vec<u8>,
+}
+
+impl Tests {
+    fn new(tests: &[RowTest], values: &Arc<Values>) -> Self {
+        Self { tests: tests.to_vec(), values: Arc::clone(values), scratch: Vec::new() }
+    }
+
+    #[inline]
+    fn pass(&mut self, row: &[Word]) -> bool {
+        self.tests.iter().all(|test| {
+            let (left, right) = (row[test.left], row[test.right]);
+            match test.comparison {
+                Comparison::Equal => left == right,
+                Comparison::NotEqual => left != right,
+                order => order.accepts(self.values.compare(left, right, &mut self.scratch)),
+            }
+        })
+    }
+}
+
+/// What a join makes of two rows with one key.
+pub struct Pairing {
+    tests: Tests,
+    output: Vec<Cell>,
+    zero: Word,
+    joined: Vec<Word>,
+    pairs: u16,
+}
+
+impl Pairing {
+    pub fn new(tests: &[RowTest], output: &[Cell], values: &Arc<Values>) -> Self {
+        Self {
+            tests: Tests::new(tests, values),
+            output: output.to_vec(),
+            zero: values.intern("0"),
+            joined: Vec::new(),
+            pairs: 0,
+        }
+    }
+
+    /// `None` if they fail a test.
+    #[inline]
+    pub fn row(&mut self, key: &[Word], left: &[Word], right: &[Word]) -> Option<impl Iterator<Item = Word>> {
+        self.pairs = self.pairs.wrapping_add(1);
+        if self.pairs == 0 {
+            allowance::spend(0);
+        }
+        self.joined.clear();
+        self.joined.extend(key.iter().chain(left).chain(right).copied());
+        let word = |cell: &Cell| match *cell {
+            Cell::Column(column) => self.joined[column],
+            Cell::Zero => self.zero,
+            Cell::Null(class) => Word::null(class),
+            Cell::Start => Word::START,
+        };
+        self.tests.pass(&self.joined).then(|| self.output.iter().map(word))
+    }
+}

@@ -1,0 +1,115 @@
+//! Where each rule failed that could have made a node.
+
+use heptox_compiler::{Clause, HeadName, Mapping, Rule};
+use heptox_grammar::names::{local_part, unescape_name};
+use heptox_grammar::rules::NodeKind;
+use heptox_grammar::selector::{Predicate, Step, Test};
+use heptox_grammar::{Diagnostic, closest};
+
+use super::present::{held_to, path_to};
+use super::walk::{Found, Key, fits};
+use super::{hold, require};
+use crate::evaluate::Input;
+use crate::warnings::why_dry;
+
+/// `parent` is the node that the first steps find, if there is just one.
+pub(super) fn describe(
+    mapping: &Mapping,
+    input: Input,
+    steps: &[Step],
+    parent: Option<&Found>,
+) -> Result<String, Diagnostic> {
+    let levels = parent.map_or(&[][..], |parent| &parent.levels);
+    let (mut atoms, mut clauses, mut has_candidates) = (Vec::new(), Vec::new(), false);
+    for rule in &mapping.rules {
+        for path in (0..rule.head.len()).map(|atom| path_to(rule, atom)).filter(|path| path.len() == steps.len()) {
+            if path.iter().zip(steps).all(|(&atom, step)| passes(mapping, rule, atom, &step.test)) {
+                has_candidates = true;
+                let Some((mut clause, _)) = held_to(rule, &path, levels) else { continue };
+                if path
+                    .iter()
+                    .zip(steps)
+                    .skip(levels.len())
+                    .all(|(&atom, step)| narrow(mapping, rule, atom, step, &mut clause))
+                {
+                    atoms.push(&rule.head[path[path.len() - 1]]);
+                    clauses.push(clause);
+                }
+            }
+        }
+    }
+    if clauses.is_empty() {
+        return Ok(if has_candidates {
+            "No rule that has this path can give it those ids or values.\n".to_owned()
+        } else {
+            unheaded(mapping, steps)
+        });
+    }
+    let mut text = String::new();
+    for (atom, failure) in atoms.into_iter().zip(why_dry(mapping, &clauses.iter().collect::<Vec<_>>(), input)?) {
+        let place = mapping.place(atom.span);
+        text += &match failure {
+            Some(failure) => {
+                let failure = Diagnostic {
+                    message: format!("the atom at {place} would make it, but its rule stops here"),
+                    ..failure
+                };
+                format!("\n{}\n", failure.to_string().trim_start_matches("warning: "))
+            }
+            None => format!(
+                "\nthe atom at {place} has matches, but they make nodes at other positions or under other parents\n"
+            ),
+        };
+    }
+    Ok(text)
+}
+
+fn passes(mapping: &Mapping, rule: &Rule, atom: usize, test: &Test) -> bool {
+    fits(mapping, rule.head[atom].kind, rule.head[atom].fixed_name(), test)
+}
+
+/// Holds the body to what the step says of the atom. Returns whether that may still be.
+fn narrow(mapping: &Mapping, rule: &Rule, atom: usize, step: &Step, clause: &mut Clause) -> bool {
+    let own = &rule.head[atom];
+    let mut variables = own.id.arguments.iter().filter(|it| it.term.constant().is_none());
+    variables
+        .next()
+        .filter(|_| variables.next().is_none())
+        .into_iter()
+        .chain(&own.value)
+        .for_each(|it| require(clause, &it.term));
+    let has_value = |atom: usize, value: &str, clause: &mut Clause| {
+        let text = rule.head_children(atom).find(|&child| rule.head[child].kind == NodeKind::Text).unwrap_or(atom);
+        rule.head[text].value.iter().all(|it| hold(clause, &it.term, &Key::Text(value.to_owned()), own.span))
+    };
+    let has_name = |atom: usize, test: &Test, clause: &mut Clause| match (&rule.head[atom].name, &test.name) {
+        (HeadName::Data(name), Some((_, local))) => {
+            hold(clause, &name.term, &Key::Text(unescape_name(local).into()), own.span)
+        }
+        _ => true,
+    };
+    has_name(atom, &step.test, clause)
+        && step.predicates.iter().all(|predicate| match predicate {
+            Predicate::Equals(None, value) => has_value(atom, value, clause),
+            Predicate::Equals(Some(test), value) => {
+                let children: Vec<usize> =
+                    rule.head_children(atom).filter(|&child| passes(mapping, rule, child, test)).collect();
+                !matches!(children[..], [only] if !(has_name(only, test, clause) && has_value(only, value, clause)))
+            }
+            Predicate::Position(_) | Predicate::Last => true,
+        })
+}
+
+fn unheaded(mapping: &Mapping, steps: &[Step]) -> String {
+    let paths = mapping.rules.iter().flat_map(|rule| (0..rule.head.len()).map(move |atom| (rule, path_to(rule, atom))));
+    let reach = |(rule, path): &(&Rule, Vec<usize>)| {
+        path.iter().zip(steps).take_while(|(atom, step)| passes(mapping, rule, **atom, &step.test)).count()
+    };
+    let known = paths.clone().map(|it| reach(&it)).max().unwrap_or(0).min(steps.len() - 1);
+    let beside = paths
+        .filter(|it| it.1.len() == known + 1 && reach(it) >= known)
+        .filter_map(|(rule, path)| rule.head[path[known]].fixed_name());
+    let wanted = steps[known].test.name.as_ref().map_or("*", |(_, local)| local);
+    let near = closest(wanted, beside.map(local_part)).map(|near| format!("; did you mean `{near}`?"));
+    format!("No rule's head has `{wanted}` there{}\n", near.unwrap_or(".".to_owned()))
+}

@@ -1,0 +1,122 @@
+//! Why a node of the mapped document is there, or why it is not.
+//!
+//! The path is followed through the glued rows. The rules that make what it finds, or could have made what it
+//! lacks, are then run again with their variables held to what the path says.
+
+mod absent;
+mod present;
+mod walk;
+
+use std::fmt::Write;
+
+use heptox_compiler::plan::plan_mapping;
+use heptox_compiler::{Clause, Condition, Literal, LiteralKind, Mapping, Term};
+use heptox_grammar::names::XML_NAMESPACE;
+use heptox_grammar::selector;
+use heptox_grammar::{Diagnostic, Diagnostics, SourceFile, Span};
+
+use crate::evaluate::Input;
+use crate::glue::{Gluer, Parts};
+use crate::{Settings, Source, materialize};
+use walk::{Key, Walk};
+
+const MOST_NODES: usize = 3;
+
+pub struct Explanation {
+    pub exists: bool,
+    pub text: String,
+}
+
+pub fn explain(
+    mapping: &Mapping,
+    sources: &[Source],
+    path: &str,
+    settings: &Settings,
+) -> Result<Explanation, Diagnostics> {
+    let bindings = |prefix: &str| match mapping.target_prefixes.iter().find(|(own, _)| own == prefix) {
+        Some((_, uri)) => Some(uri.clone()),
+        None => (prefix == "xml").then(|| XML_NAMESPACE.to_owned()),
+    };
+    let steps = selector::parse(path, &bindings).map_err(|fault| {
+        let place = SourceFile::new("<path>", path).place(Span::new(fault.at, fault.at + 1));
+        Diagnostic::error(fault.message)
+            .at(place)
+            .hint("a path names each step, like `/root/item[@id='x']/name[2]`, with the heads' prefixes")
+    })?;
+    // With a conflict there is no document to explain.
+    materialize(mapping, sources, &Settings { warn: false, ..settings.clone() })?;
+    let input = Input { sources, settings, mapping: Some(mapping) };
+    let (depth, count, nodes) = {
+        let evaluation = input.evaluate(|spread| plan_mapping(mapping, spread))?;
+        let (parts, lookup) = (Parts::new(mapping, &evaluation.plan, &evaluation.values), evaluation.values.lookup());
+        Walk { mapping, gluer: &Gluer::new(&parts, &lookup) }.follow(&evaluation.harvest.outputs, &steps, MOST_NODES)
+    };
+
+    let mut text = String::new();
+    let exists = depth == steps.len() || nodes.iter().any(|node| node.is_copy);
+    if !exists {
+        let (found, lacking) =
+            (&path[..depth.checked_sub(1).map_or(0, |last| steps[last].end)], &path[..steps[depth].end]);
+        let _ = match count {
+            0 => writeln!(text, "No rule makes {lacking}."),
+            1 => writeln!(text, "There is {found}, but no {} in it.", lacking[found.len()..].trim_start_matches('/')),
+            _ => writeln!(
+                text,
+                "There are {count} nodes at {found}, but no {} in any.",
+                lacking[found.len()..].trim_start_matches('/')
+            ),
+        };
+        text += &absent::describe(mapping, input, &steps, nodes.first().filter(|_| count == 1))?;
+        return Ok(Explanation { exists, text });
+    }
+    if depth < steps.len() {
+        text += "The path leads into a copy, and is followed only that far.\n\n";
+    }
+    text += &present::describe(mapping, input, &nodes)?;
+    if count > nodes.len() {
+        let _ = writeln!(text, "\nThe path selects {} more nodes.", count - nodes.len());
+    }
+    Ok(Explanation { exists, text })
+}
+
+/// Holds a term to what an id has there. Returns whether that may still be.
+fn hold(clause: &mut Clause, term: &Term, key: &Key, span: Span) -> bool {
+    let constant = match (term, key) {
+        (Term::Constant(own), key) => return *key == Key::Text(own.text.clone()),
+        (Term::Node(_), Key::Node(id)) => Term::text(id.to_string()),
+        (Term::Node(_), Key::Text(_)) => return false,
+        (Term::Spelling(_) | Term::Markup(_), _) | (_, Key::Null(_) | Key::Node(_)) => return true,
+        (_, Key::Text(text)) => Term::text(text),
+    };
+    require(clause, term);
+    let condition = Condition { span, ..Condition::equal(term.clone(), constant) };
+    let binds = |literal: &Literal| match &literal.kind {
+        LiteralKind::Uses { variables, .. } => variables.iter().any(|&it| *term == Term::Variable(it)),
+        LiteralKind::Bind(variable, _)
+        | LiteralKind::Each { variable, .. }
+        | LiteralKind::Aggregate { variable, .. } => *term == Term::Variable(*variable),
+        _ => false,
+    };
+    match (term.atom(), clause.literals.iter().position(binds)) {
+        (Some(atom), _) => {
+            clause.body.conditions.insert(0, Condition { span: clause.body.atoms[atom].span, ..condition })
+        }
+        (_, Some(at)) => clause
+            .literals
+            .insert(at + 1, Literal { kind: LiteralKind::Test(condition), span: clause.literals[at].span }),
+        _ => {}
+    }
+    true
+}
+
+/// Keeps only the matches in which the term is not null.
+fn require(clause: &mut Clause, term: &Term) {
+    while let Some(optional) = term.atom().and_then(|atom| clause.body.optional_branch(atom)) {
+        clause.body.atoms[optional].optional = None;
+    }
+    for literal in &mut clause.literals {
+        if let LiteralKind::Aggregate { variable, is_required, .. } = &mut literal.kind {
+            *is_required |= *term == Term::Variable(*variable);
+        }
+    }
+}

@@ -1,0 +1,141 @@
+//! The rules, bindings and source lines that made some nodes.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::fmt::Write;
+
+use heptox_compiler::plan::{Column, Projection, plan_projections};
+use heptox_compiler::{Clause, HeadName, Mapping, Operand, Rule};
+use heptox_grammar::{Diagnostic, Place, quoted};
+
+use super::walk::{Found, Key, Level};
+use super::{hold, require};
+use crate::dataflow::Table;
+use crate::evaluate::{Evaluation, Input};
+use crate::values::Word;
+use crate::xml::Locator;
+
+const MOST_MATCHES: usize = 3;
+
+/// The rule's body for just the nodes that these head atoms make at these levels, or `None` if they cannot. Also
+/// gives what each term must then be, since nulls and keys can be held to that only afterwards.
+pub(super) fn held_to<'a>(
+    rule: &'a Rule,
+    atoms: &[usize],
+    levels: &'a [Level],
+) -> Option<(Clause, Vec<(&'a Operand, &'a Key)>)> {
+    let (mut clause, mut wanted) = (rule.clause.clone(), Vec::new());
+    for (atom, level) in atoms.iter().map(|&atom| &rule.head[atom]).zip(levels) {
+        (atom.class == level.class && atom.fixed_name().is_none_or(|name| name == level.spelling)).then_some(())?;
+        wanted.extend(atom.id.arguments.iter().zip(&level.id));
+        wanted.extend(if let HeadName::Data(name) = &atom.name { Some((name, &level.name)) } else { None });
+    }
+    wanted.iter().all(|(operand, key)| hold(&mut clause, &operand.term, key, rule.span)).then_some((clause, wanted))
+}
+
+/// The head atoms from the root down to this one.
+pub(super) fn path_to(rule: &Rule, atom: usize) -> Vec<usize> {
+    rule.head_lineage(atom).collect::<Vec<_>>().into_iter().rev().collect()
+}
+
+/// One head atom that may have made one of the nodes.
+struct Maker<'a> {
+    node: &'a Found,
+    rule: &'a Rule,
+    atom: usize,
+    wanted: Vec<(&'a Operand, &'a Key)>,
+}
+
+/// For each variable, its place and what it stands for.
+type Match = Vec<(Option<(usize, u64)>, Key)>;
+
+pub(super) fn describe(mapping: &Mapping, input: Input, nodes: &[Found]) -> Result<String, Diagnostic> {
+    let (mut makers, mut projections) = (Vec::new(), Vec::<Projection>::new());
+    for (node, rule) in nodes.iter().flat_map(|node| mapping.rules.iter().map(move |rule| (node, rule))) {
+        for atom in (0..rule.head.len()).filter(|&atom| rule.head_lineage(atom).count() == node.levels.len()) {
+            let Some((mut clause, wanted)) = held_to(rule, &path_to(rule, atom), &node.levels) else { continue };
+            rule.head[atom].value.iter().for_each(|value| require(&mut clause, &value.term));
+            let operands =
+                rule.variables.iter().map(|(_, operand)| operand).chain(wanted.iter().map(|(operand, _)| *operand));
+            let columns = operands.flat_map(|it| Column::of(&it.term).into_iter().chain(Column::positions(it)));
+            projections.push((clause, Vec::from_iter(columns.collect::<BTreeSet<_>>())));
+            makers.push(Maker { node, rule, atom, wanted });
+        }
+    }
+    let evaluation = input.evaluate(|spread| plan_projections(mapping, &projections, spread))?;
+    let matches = makers
+        .iter()
+        .zip(&projections)
+        .enumerate()
+        .map(|(at, (maker, (_, columns)))| maker.matches(&evaluation, at, columns));
+    let matches: Vec<Vec<Match>> = matches.collect();
+
+    let shown = matches.iter().flat_map(|all| all.iter().take(MOST_MATCHES)).flatten();
+    let mut locators = BTreeMap::new();
+    let locate = |(document, offset)| {
+        (
+            (document, offset),
+            locators.entry(document).or_insert_with(|| Locator::new(&input.sources[document])).advance_to(offset),
+        )
+    };
+    let places: BTreeMap<_, Place> =
+        shown.filter_map(|(place, _)| *place).collect::<BTreeSet<_>>().into_iter().map(locate).collect();
+    let parts = makers
+        .iter()
+        .zip(&matches)
+        .filter(|(_, all)| !all.is_empty())
+        .map(|(maker, all)| maker.tell(mapping, all, &places));
+    Ok(parts.collect::<Vec<_>>().join("\n"))
+}
+
+impl Maker<'_> {
+    /// In the order of the source.
+    fn matches(&self, evaluation: &Evaluation, output: usize, columns: &[Column]) -> Vec<Match> {
+        let (lookup, placed) = (evaluation.values.lookup(), &evaluation.plan.outputs[output].columns);
+        let mut earliest = BTreeMap::<Vec<Key>, Vec<Word>>::new();
+        for row in evaluation.harvest.outputs[output].iter().flat_map(Table::rows) {
+            let word = |column: Column| Some(row[placed[columns.binary_search(&column).ok()?]]);
+            let key = |operand: &Operand| match Column::of(&operand.term).and_then(word) {
+                Some(word) => Key::of(word, &lookup),
+                None => Key::Text(operand.term.constant().unwrap_or_default().to_owned()),
+            };
+            if self.wanted.iter().all(|(operand, wanted)| key(operand) == **wanted) {
+                let operands = self.rule.variables.iter().map(|(_, operand)| operand);
+                let places: Vec<Word> = operands
+                    .clone()
+                    .map(|it| Column::positions(it).filter_map(word).min().unwrap_or_default())
+                    .collect();
+                let known = earliest.entry(operands.map(key).collect()).or_insert_with(|| places.clone());
+                *known = places.min(std::mem::take(known));
+            }
+        }
+        let mut all: Vec<_> = earliest.into_iter().map(|(keys, places)| (places, keys)).collect();
+        all.sort();
+        all.into_iter()
+            .map(|(places, keys)| places.into_iter().map(|it| evaluation.whereabouts(it)).zip(keys).collect())
+            .collect()
+    }
+
+    fn tell(&self, mapping: &Mapping, matches: &[Match], places: &BTreeMap<(usize, u64), Place>) -> String {
+        let span = self.rule.head[self.atom].span;
+        let atom = mapping.file.slice(span).split_whitespace().collect::<Vec<_>>().join(" ");
+        let mut text = format!("{}\nis made by `{atom}` at {}\n", self.node.path, mapping.place(span));
+        for (number, found) in (1..).zip(matches.iter().take(MOST_MATCHES)) {
+            let _ = writeln!(text, "  match {number} of {}", matches.len());
+            let binding = |((name, _), (_, key)): (&(String, Operand), &(_, Key))| match key {
+                Key::Text(value) => format!("{name} = {}", quoted(value)),
+                Key::Node(_) => format!("{name} is a node"),
+                Key::Null(_) => format!("{name} is null"),
+            };
+            let bindings: Vec<String> = self.rule.variables.iter().zip(found).map(binding).collect();
+            let width = bindings.iter().map(|it| it.chars().count()).max().unwrap_or(0).min(40);
+            for (binding, (place, _)) in bindings.iter().zip(found) {
+                let source = place
+                    .map(|it| &places[&it])
+                    .map(|it| format!("{it}  {:.60}", it.rest_of_line()))
+                    .unwrap_or_default();
+                let _ = writeln!(text, "{}", format!("    {binding:width$}  {source}").trim_end());
+            }
+        }
+        text
+    }
+}

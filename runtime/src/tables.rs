@@ -1,0 +1,110 @@
+//! Mapping tables, from CSV as spreadsheets save it.
+
+use encoding_rs::{Encoding, UTF_8, WINDOWS_1252};
+use heptox_grammar::names::is_xml_char;
+use heptox_grammar::rules::Table;
+use heptox_grammar::{Diagnostic, SourceFile, Span, closest, listed};
+
+use crate::Source;
+use crate::xml::MAX_TOKEN;
+
+const DELIMITERS: [u8; 4] = *b",;\t|";
+/// A last line that shows whether all quotes were closed. No text that is accepted holds it.
+const END: &str = "\u{1}";
+
+/// In the encoding of its byte-order mark, or else UTF-8, or else the one that Excel uses in the West.
+pub fn decode(source: &Source) -> Result<SourceFile, Diagnostic> {
+    let bytes = source.read_raw(MAX_TOKEN as u64 + 1)?;
+    let refuse = |cause: &str, hint| Err(Diagnostic::error(format!("{} {cause}", source.name())).hint(hint));
+    if bytes.len() > MAX_TOKEN {
+        return refuse(
+            &format!("is larger than {} MiB, which is the limit for a table", MAX_TOKEN >> 20),
+            "give it as XML",
+        );
+    }
+    let guess = if str::from_utf8(&bytes).is_ok() { UTF_8 } else { WINDOWS_1252 };
+    let (text, is_damaged) =
+        Encoding::for_bom(&bytes).map_or(guess, |(encoding, _)| encoding).decode_with_bom_removal(&bytes);
+    if is_damaged || bytes.starts_with(b"PK\x03\x04") {
+        return refuse("is not the text of a table", "save it from the spreadsheet as \"CSV UTF-8\"");
+    }
+    Ok(SourceFile::new(source.name(), &text))
+}
+
+/// `$IcdCode` is the column `ICD code` or `icd_code`.
+fn folded(name: &str) -> String {
+    name.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
+}
+
+fn records(text: &str, delimiter: u8) -> impl Iterator<Item = csv::StringRecord> {
+    let reader =
+        csv::ReaderBuilder::new().has_headers(false).flexible(true).delimiter(delimiter).from_reader(text.as_bytes());
+    reader.into_records().flatten().filter(|record| record.iter().any(|cell| !cell.trim().is_empty()))
+}
+
+/// The table's columns of each row. `rules` is the file that declares it.
+pub fn read(table: &Table, file: &SourceFile, rules: &SourceFile) -> Result<Vec<Vec<String>>, Diagnostic> {
+    let refuse = |at: usize, message: String, hint: &str| {
+        Diagnostic::error(message).at(file.place(Span::new(at, at + 1))).hint(hint)
+    };
+    if let Some((at, c)) = file.text.char_indices().find(|&(_, c)| !is_xml_char(c)) {
+        let message = format!("XML cannot hold the character U+{:04X}", u32::from(c));
+        return Err(refuse(at, message, "remove it, or save the table as \"CSV UTF-8\""));
+    }
+    let declared = file
+        .text
+        .strip_prefix("sep=")
+        .map(str::as_bytes)
+        .filter(|rest| rest.get(1) == Some(&b'\n'))
+        .map(|rest| rest[0]);
+    let skipped = declared.map_or(0, |_| "sep=;\n".len());
+    let text = format!("{}\n{END}", &file.text[skipped..]);
+    let wanted: Vec<String> = table.columns.iter().map(|column| folded(&column.name)).collect();
+    let fit = |&delimiter: &u8| {
+        let header = records(&text, delimiter).next().unwrap_or_default();
+        (header.iter().filter(|name| wanted.contains(&folded(name))).count(), header.len())
+    };
+    let delimiter = declared.or(DELIMITERS.into_iter().rev().max_by_key(fit)).unwrap_or(b',');
+
+    let mut all: Vec<csv::StringRecord> = records(&text, delimiter).collect();
+    let start = |record: &csv::StringRecord| {
+        let at = skipped + record.position().map_or(0, |it| it.byte() as usize);
+        file.text.len() - file.text[at.min(file.text.len())..].trim_start_matches('\n').len()
+    };
+    if let Some(last) = all.pop().filter(|last| !last.iter().eq([END])) {
+        return Err(refuse(
+            start(&last),
+            "a quote in this row is not closed".to_owned(),
+            "close it; a quote in a cell is written twice",
+        ));
+    }
+    let [header, rows @ ..] = &all[..] else {
+        return Err(refuse(0, "this table is empty".to_owned(), "its first row must name the columns"));
+    };
+    let mut columns = Vec::new();
+    for (variable, wanted) in table.columns.iter().zip(&wanted) {
+        let found: Vec<usize> = (0..header.len()).filter(|&at| folded(&header[at]) == *wanted).collect();
+        let (count, hint) = match (&found[..], closest(&variable.name[1..], header.iter())) {
+            (&[only], _) => {
+                columns.push(only);
+                continue;
+            }
+            ([], Some(near)) => ("no", format!("did you mean {near:?}?")),
+            ([], None) => {
+                ("no", format!("its first row has {}", listed(header.iter().map(heptox_grammar::quoted), "and")))
+            }
+            _ => ("more than one", "rename all but one".to_owned()),
+        };
+        let message = format!("{} has {count} column `{}`", file.name, &variable.name[1..]);
+        return Err(Diagnostic::error(message).at(rules.place(variable.span)).hint(hint));
+    }
+    if let Some(long) = rows.iter().find(|row| row.iter().skip(header.len()).any(|cell| !cell.trim().is_empty())) {
+        let message = format!("this row has {} cells, and the first has {}", long.len(), header.len());
+        return Err(refuse(
+            start(long),
+            message,
+            &format!("put a cell that holds {:?} in quotes", char::from(delimiter)),
+        ));
+    }
+    Ok(rows.iter().map(|row| columns.iter().map(|&at| row.get(at).unwrap_or_default().to_owned()).collect()).collect())
+}

@@ -1,8 +1,10 @@
 //! heptox beside its peers, in one run. See docs/performance.md.
 
 mod charts;
+mod cluster;
 mod digest;
 mod documents;
+mod hard;
 mod mapping;
 mod measure;
 mod mutants;
@@ -36,6 +38,9 @@ struct Arguments {
     /// Draw the charts of the docs in this folder
     #[arg(long, value_name = "DIR")]
     charts: Option<PathBuf>,
+    /// Only pass quick-xml over this file; the benchmark runs itself so
+    #[arg(long, hide = true)]
+    tokenize: Option<PathBuf>,
     /// Cargo passes this
     #[arg(long, hide = true)]
     bench: bool,
@@ -44,6 +49,8 @@ struct Arguments {
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 enum Part {
     Mapping,
+    Hard,
+    Cluster,
     Updates,
     Soak,
     Queries,
@@ -60,7 +67,11 @@ fn scaled(auction: &str) -> (String, Option<String>) {
 }
 
 fn main() -> Result<()> {
-    let Arguments { xmark, only, runs, patients, charts, .. } = Arguments::parse();
+    let Arguments { xmark, only, runs, patients, charts, tokenize, .. } = Arguments::parse();
+    if let Some(path) = tokenize {
+        return mapping::tokenize(&path);
+    }
+    let scale = patients as f64 / 170e3;
     let read =
         |path: PathBuf| std::fs::read_to_string(&path).with_context(|| format!("cannot read {}", path.display()));
     let (auction, runs) = (xmark.map(read).transpose()?, runs.into());
@@ -71,14 +82,18 @@ fn main() -> Result<()> {
     for part in Part::value_variants().iter().filter(|part| only.is_empty() || only.contains(part)) {
         match part {
             Part::Mapping => {
-                mapping::HOSPITAL.compare(
-                    &documents::hospital(patients),
-                    Some(&documents::hospital(patients / 10)),
-                    runs,
-                )?;
-                for (whole, tenth) in auction.iter().map(|auction| scaled(auction)) {
-                    mapping::XMARK.compare(&whole, tenth.as_deref(), runs)?;
+                let [whole, tenth] = [patients, patients / 10].map(documents::hospital);
+                let mut results = vec![mapping::HOSPITAL.compare(&whole, Some(&tenth), runs)?];
+                for (whole, tenth) in auction.as_deref().map(scaled).iter() {
+                    results.push(mapping::XMARK.compare(whole, tenth.as_deref(), runs)?);
                 }
+                charts.iter().try_for_each(|folder| charts::bars(&folder.join("speed.svg"), &results))?;
+                mapping::start_up(runs)?;
+            }
+            Part::Hard => hard::compare(scale, runs)?,
+            Part::Cluster => {
+                cluster::measure(&mapping::HOSPITAL, &documents::hospital(patients))?;
+                auction.iter().try_for_each(|auction| cluster::measure(&mapping::XMARK, &scaled(auction).0))?;
             }
             Part::Updates => updates::compare(patients, runs)?,
             Part::Queries => {
@@ -86,7 +101,7 @@ fn main() -> Result<()> {
             }
             Part::Translation => queries::translation(runs)?,
             Part::Mutants => mutants::measure(if patients < 10_000 { 9 } else { 1 })?,
-            Part::Network => network::experiment(patients as f64 / 170e3, charts.as_deref())?,
+            Part::Network => network::experiment(scale, charts.as_deref())?,
             Part::Soak => updates::soak(patients / 10, patients * 100 / 17)?,
         }
     }

@@ -1,5 +1,6 @@
 //! Whole-process time and peak memory.
 
+use std::fmt;
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -20,9 +21,9 @@ pub fn saxon(class: &str) -> Vec<String> {
     vec!["java".into(), "-cp".into(), jar, format!("net.sf.saxon.{class}")]
 }
 
-/// A program with its arguments, which writes its result to standard output.
+/// A program with its arguments. It runs in the given folder, and writes its result to standard output.
 pub struct Contestant {
-    pub name: &'static str,
+    pub name: String,
     command: Vec<String>,
     pub output: PathBuf,
     seconds: Vec<f64>,
@@ -30,9 +31,15 @@ pub struct Contestant {
 }
 
 impl Contestant {
-    pub fn new<S: Into<String>>(name: &'static str, command: impl IntoIterator<Item = S>, folder: &Path) -> Self {
+    pub fn new<S: Into<String>>(name: &str, command: impl IntoIterator<Item = S>, folder: &Path) -> Self {
         let command = command.into_iter().map(Into::into).collect();
-        Self { name, command, output: folder.join(format!("{name}.out")), seconds: Vec::new(), megabytes: 0.0 }
+        let output = folder.join(format!("{name}.out"));
+        Self { name: name.to_owned(), command, output, seconds: Vec::new(), megabytes: 0.0 }
+    }
+
+    /// Where its standard error goes.
+    pub fn errors(&self) -> PathBuf {
+        self.output.with_extension("errors")
     }
 
     pub fn run_once(&mut self) -> Result<()> {
@@ -40,16 +47,24 @@ impl Contestant {
         let report = self.output.with_extension("memory");
         let mut command = Command::new("time");
         command.args(["-f", "%M", "-o"]).arg(&report).args(&self.command).stdout(File::create(&self.output)?);
+        command.current_dir(self.output.with_file_name("")).stderr(File::create(self.errors())?);
         let started = Instant::now();
         let status = command.status().context("cannot run GNU time; on Debian, install the package `time`")?;
         self.seconds.push(started.elapsed().as_secs_f64());
-        ensure!(status.success(), "{} failed; on Debian, install xsltproc, libsaxonhe-java and a JRE", self.name);
+        let hint = "On Debian, the peers are in xsltproc, libsaxonhe-java and default-jre-headless.";
+        ensure!(status.success(), "{} failed:\n{}{hint}", self.name, fs::read_to_string(self.errors())?);
         self.megabytes = self.megabytes.max(fs::read_to_string(report)?.trim().parse::<f64>()? * 1024.0 / 1e6);
         Ok(())
     }
 
     pub fn median(&self) -> f64 {
         quantile(&self.seconds, 0.5)
+    }
+}
+
+impl fmt::Display for Contestant {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        write!(out, "{:.2} s, {:.0} MB", self.median(), self.megabytes)
     }
 }
 

@@ -2,8 +2,8 @@
 //!
 //! It has no variables. A variable is the atom that first binds it, and each later use is an equality.
 
+use compact_str::CompactString;
 use std::fmt;
-use std::sync::Arc;
 
 use heptox_grammar::rules::NodeKind;
 use heptox_grammar::{Comparison, Constant, Function, Span};
@@ -52,20 +52,20 @@ pub struct Null {
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Name {
     pub namespace: Namespace,
-    pub local: String,
+    pub local: CompactString,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Namespace {
     /// Empty for no namespace. Not a `String`, since `memcmp` is very slow on the dangling pointer of an empty one.
-    Uri(Arc<str>),
+    Uri(CompactString),
     /// The default namespace on the root element of the document at hand.
     OfRoot,
 }
 
 impl Name {
-    pub fn new(namespace: impl AsRef<str>, local: impl Into<String>) -> Self {
-        Self { namespace: Namespace::Uri(namespace.as_ref().into()), local: local.into() }
+    pub fn new(namespace: impl AsRef<str>, local: impl AsRef<str>) -> Self {
+        Self { namespace: Namespace::Uri(namespace.as_ref().into()), local: local.as_ref().into() }
     }
 
     /// Empty for none, and for the root's.
@@ -114,8 +114,8 @@ impl Term {
         }
     }
 
-    pub fn text(text: impl Into<String>) -> Self {
-        Self::Constant(Constant::string(text))
+    pub fn text(text: impl AsRef<str>) -> Self {
+        Self::Constant(Constant::string(text.as_ref()))
     }
 
     pub fn constant(&self) -> Option<&str> {

@@ -7,10 +7,11 @@ use heptox_compiler::plan::{BodyAtom, Plan, Projection, Spread, plan_projections
 use heptox_grammar::Diagnostic;
 use timely::worker::Worker;
 
-use crate::dataflow::{Crew, Dataflow, Table, explain_runaway, run_workers};
+use crate::cluster::Cluster;
+use crate::dataflow::{Crew, Dataflow, Table, explain_runaway, run_built, run_workers};
 use crate::scan::{Matcher, Padding, Program};
-use crate::values::{Values, Word};
-use crate::xml::{Piece, ReadError, Reader, Source, Splitter, offset_of};
+use crate::values::{Values, Word, wire};
+use crate::xml::{Piece, ReadError, Reader, Share, Source, Splitter, offset_of};
 use crate::{Progress, Settings};
 
 /// The sources, and how to read them.
@@ -43,7 +44,7 @@ pub struct Harvest {
 /// Why a pass ended early.
 enum Stop {
     Fault(ReadError),
-    /// These atoms matched an element that is too large to be one record.
+    /// These atoms matched an element that is too large to be one record, or has too many combinations in it.
     Large(Vec<BodyAtom>),
     /// The recursion of this stratum passed its limits.
     Runaway(usize),
@@ -58,16 +59,33 @@ impl From<ReadError> for Stop {
 impl Input<'_> {
     /// Starts again with a new plan whenever a record proves large. Each such pass spreads at least one more atom.
     pub fn evaluate(self, make_plan: impl Fn(&Spread) -> Plan) -> Result<Evaluation, Diagnostic> {
+        self.evaluate_on(None, make_plan)
+    }
+
+    /// The same, perhaps as one process of a cluster, which then gets just some of the rows.
+    pub fn evaluate_on(
+        self,
+        cluster: Option<(&Cluster, &Share)>,
+        make_plan: impl Fn(&Spread) -> Plan,
+    ) -> Result<Evaluation, Diagnostic> {
+        let (cluster, share) = cluster.unzip();
         let (workers, mut spread) = (self.settings.workers_for(self.sources), Spread::new());
         loop {
             let (plan, values) = (make_plan(&spread), Arc::new(Values::default()));
-            let splitter = Splitter::new(self.sources, &self.settings.dtd_folders, self.settings.piece_size);
+            let splitter =
+                Splitter::new(self.sources, &self.settings.dtd_folders, self.settings.piece_size).for_share(share);
             let program = Arc::new(Program::new(&plan, self.mapping.is_some_and(|it| it.normalize_whitespace)));
-            let pass =
-                Pass { plan: &plan, program, values: &values, splitter: Mutex::new(splitter), settings: self.settings };
+            let pass = Pass {
+                plan: &plan,
+                program,
+                values: &values,
+                splitter: Mutex::new(splitter),
+                settings: self.settings,
+                is_alone: cluster.is_none(),
+            };
             let mut total = Harvest { outputs: vec![Vec::new(); plan.outputs.len()], ..Harvest::default() };
             let (mut faults, mut runaway, known) = (Vec::new(), None, spread.len());
-            for outcome in run_workers(workers, |worker, crew| pass.work(worker, crew).inspect_err(|_| crew.stop()))? {
+            for outcome in pass.run(workers, cluster)? {
                 match outcome {
                     Ok(harvest) => total.merge(harvest),
                     Err(Stop::Fault(fault)) => faults.push(fault),
@@ -76,12 +94,17 @@ impl Input<'_> {
                 }
             }
             // Pieces are handed out in order and always read to their end, so the first fault is among these.
-            if let Some(first) = faults.into_iter().min_by_key(|fault| (fault.document, fault.offset)) {
-                let source = &self.sources[first.document];
-                return Err(first.explain(source));
-            }
-            if let Some((stratum, mapping)) = runaway.zip(self.mapping) {
-                return Err(explain_runaway(stratum, mapping));
+            let first = faults.into_iter().min_by_key(|fault| (fault.document, fault.offset));
+            let first =
+                first.map(|it| (vec![it.document as u64, it.offset], it.clone().explain(&self.sources[it.document])));
+            let runaway =
+                runaway.zip(self.mapping).map(|(stratum, mapping)| (vec![u64::MAX], explain_runaway(stratum, mapping)));
+            if let Some(cluster) = cluster {
+                cluster.agree(first.or(runaway))?;
+                let all = cluster.gather(&spread.iter().map(|it| (it.body, it.atom)).collect::<Vec<_>>());
+                spread.extend(all.into_iter().flatten().map(|(body, atom)| BodyAtom { body, atom }));
+            } else if let Some((_, error)) = first.or(runaway) {
+                return Err(error);
             }
             if spread.len() == known {
                 let (stored_bytes, starts) =
@@ -133,35 +156,76 @@ struct Pass<'a> {
     values: &'a Arc<Values>,
     splitter: Mutex<Splitter<'a>>,
     settings: &'a Settings,
+    is_alone: bool,
 }
 
 impl Pass<'_> {
+    fn run(&self, workers: usize, cluster: Option<&Cluster>) -> Result<Vec<Result<Harvest, Stop>>, Diagnostic> {
+        let job = |worker: &mut Worker, crew: &Crew| self.work(worker, crew);
+        let Some(cluster) = cluster else { return run_workers(workers, job) };
+        wire::use_values(Some(Arc::clone(self.values)));
+        let (builders, _guard) = cluster.channels()?;
+        run_built(builders, job).inspect(|_| wire::use_values(None))
+    }
+
     fn work(&self, worker: &mut Worker, crew: &Crew) -> Result<Harvest, Stop> {
         let mut dataflow = Dataflow::new(worker, self.plan, self.values);
-        let mut matcher = Matcher::new(Arc::clone(&self.program), Arc::clone(self.values));
         let mut harvest = Harvest { outputs: vec![Vec::new(); self.plan.outputs.len()], ..Harvest::default() };
-        let mut collect =
-            |dataflow: &mut Dataflow| dataflow.drain(|output, rows, _| harvest.outputs[output].push(rows));
-        let mut reader = Reader::default();
-        while let Some(piece) = self.next_piece(&mut reader, &mut matcher, crew)? {
-            matcher.enter(piece.document.index);
-            reader.read(&piece, &mut matcher)?;
-            matcher.reset();
-            harvest.scanned_rows += matcher.rows().iter().map(Table::len).sum::<usize>();
-            crate::allowance::spend(matcher.rows().iter().map(|rows| 8 * rows.len() * (2 + rows.width())).sum());
-            dataflow.feed(matcher.rows(), 1);
-            worker.step();
-            collect(&mut dataflow);
-        }
+        let mut outcome = self.read(worker, crew, &mut dataflow, &mut harvest);
         self.settings.report(Progress::Joining);
         dataflow.close();
-        while worker.has_dataflows() && !crew.is_stopped() {
+        loop {
+            outcome = outcome.and(dataflow.runaway().map_or(Ok(()), |stratum| Err(Stop::Runaway(stratum))));
+            if outcome.is_err() && !crew.is_stopped() {
+                crew.stop();
+            }
+            // Other processes know nothing of a stop yet, and wait for this one to play its part to the end.
+            if !worker.has_dataflows() || self.is_alone && crew.is_stopped() {
+                return outcome.map(|()| harvest);
+            }
             crew.step(worker);
-            collect(&mut dataflow);
-            dataflow.runaway().map_or(Ok(()), |stratum| Err(Stop::Runaway(stratum)))?;
+            dataflow.drain(|output, rows, _| harvest.outputs[output].push(rows));
         }
-        harvest.padding = matcher.take_padding();
-        Ok(harvest)
+    }
+
+    fn read(
+        &self,
+        worker: &mut Worker,
+        crew: &Crew,
+        dataflow: &mut Dataflow,
+        harvest: &mut Harvest,
+    ) -> Result<(), Stop> {
+        let (mut matcher, mut reader) =
+            (Matcher::new(Arc::clone(&self.program), Arc::clone(self.values)), Reader::default());
+        matcher.limit_products(1 + self.settings.piece_size / 128);
+        let mut unfed = 0;
+        loop {
+            let piece = self.next_piece(&mut reader, &mut matcher, crew)?;
+            if let Some(piece) = &piece {
+                matcher.enter(piece.document.index);
+                reader.read(piece, &mut matcher)?;
+                matcher.reset();
+                unfed += piece.len();
+            }
+            if let overgrown @ [_, ..] = matcher.overgrown() {
+                return Err(Stop::Large(
+                    overgrown.iter().flat_map(|&(scan, node)| &self.plan.scans[scan].origins[node]).copied().collect(),
+                ));
+            }
+            // Many small files are fed together, since each step of the dataflow has its cost.
+            if piece.is_none() || unfed >= self.settings.piece_size / 2 {
+                harvest.scanned_rows += matcher.rows().iter().map(Table::len).sum::<usize>();
+                crate::allowance::spend(matcher.rows().iter().map(|rows| 8 * rows.len() * (2 + rows.width())).sum());
+                dataflow.feed(matcher.rows(), 1);
+                worker.step();
+                dataflow.drain(|output, rows, _| harvest.outputs[output].push(rows));
+                unfed = 0;
+            }
+            if piece.is_none() {
+                harvest.padding = matcher.take_padding();
+                return Ok(());
+            }
+        }
     }
 
     fn next_piece(&self, reader: &mut Reader, matcher: &mut Matcher, crew: &Crew) -> Result<Option<Piece>, Stop> {

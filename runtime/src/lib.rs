@@ -4,6 +4,7 @@
 
 mod allowance;
 mod answer;
+pub mod cluster;
 mod dataflow;
 mod evaluate;
 mod explain;

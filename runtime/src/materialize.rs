@@ -32,6 +32,31 @@ pub struct Statistics {
     pub gluing: Duration,
 }
 
+impl Statistics {
+    pub(crate) fn new(
+        mapping: &Mapping,
+        evaluation: &Evaluation,
+        bytes_written: usize,
+        matching: Duration,
+        gluing: Duration,
+    ) -> Self {
+        let Evaluation { plan, harvest, workers, stored_bytes, .. } = evaluation;
+        let mut glued_rows = vec![0; mapping.rules.len()];
+        for (template, tables) in plan.templates.iter().zip(&harvest.outputs) {
+            glued_rows[template.rule] += tables.iter().map(Table::len).sum::<usize>();
+        }
+        Self {
+            workers: *workers,
+            bytes_read: *stored_bytes,
+            scanned_rows: harvest.scanned_rows,
+            glued_rows,
+            bytes_written,
+            matching,
+            gluing,
+        }
+    }
+}
+
 impl Materialized {
     pub fn write_to(&self, out: &mut (impl Write + ?Sized)) -> io::Result<()> {
         self.segments.iter().try_for_each(|segment| out.write_all(segment))
@@ -50,10 +75,6 @@ pub fn materialize(mapping: &Mapping, sources: &[Source], settings: &Settings) -
     let matching = started.elapsed();
 
     settings.report(Progress::Writing);
-    let mut glued_rows = vec![0; mapping.rules.len()];
-    for (template, tables) in plan.templates.iter().zip(&harvest.outputs) {
-        glued_rows[template.rule] += tables.iter().map(Table::len).sum::<usize>();
-    }
     let parts = Parts::new(mapping, plan, values);
     let locate =
         |node: Word| evaluation.whereabouts(node).map(|(document, offset)| xml::locate(&sources[document], offset));
@@ -66,13 +87,14 @@ pub fn materialize(mapping: &Mapping, sources: &[Source], settings: &Settings) -
         evaluation.workers,
         &locate,
     )?;
-    let gluing = started.elapsed() - matching;
-    let Evaluation { plan, values, harvest, workers, stored_bytes, .. } = evaluation;
+    let bytes_written = written.segments.iter().flatten().map(Vec::len).sum();
+    let statistics = Statistics::new(mapping, &evaluation, bytes_written, matching, started.elapsed() - matching);
+    let Evaluation { plan, values, harvest, .. } = evaluation;
     drop((harvest.outputs, values));
 
     let mut warnings = Vec::new();
     if settings.warn {
-        let dry: Vec<usize> = (0..glued_rows.len()).filter(|&rule| glued_rows[rule] == 0).collect();
+        let dry: Vec<usize> = (0..mapping.rules.len()).filter(|&rule| statistics.glued_rows[rule] == 0).collect();
         warnings.extend(warnings::dry_rules(mapping, &dry, input)?);
         warnings.extend(warnings::padding(mapping, &plan, &harvest.padding, written.padded, input)?);
     }
@@ -80,8 +102,5 @@ pub fn materialize(mapping: &Mapping, sources: &[Source], settings: &Settings) -
         warnings.push(glue::no_root(mapping));
         return Err(Diagnostics(warnings));
     };
-    let (bytes_written, scanned_rows) = (segments.iter().map(Vec::len).sum(), harvest.scanned_rows);
-    let statistics =
-        Statistics { workers, bytes_read: stored_bytes, scanned_rows, glued_rows, bytes_written, matching, gluing };
     Ok(Materialized { segments, warnings, statistics })
 }

@@ -1,23 +1,41 @@
-//! Runs the files under `tests/cases`.
+//! Runs the files under `tests/cases`, and the transcripts in the docs.
 //!
 //! A case is a comment, then files that each begin with `--- name`, then commands that each begin with `$ ` and are
 //! followed by all that they print: standard output, standard error, and the status unless it is 0.
 //! `HEPTOX_BLESS=1` rewrites what the commands print; read the difference before you commit it.
 
 use std::fs;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use crate::sandbox::{Finished, Sandbox};
 
 /// The case as it would read if the commands printed what they print now.
-fn replay(case: &str) -> String {
+fn replay_case(case: &str) -> String {
     let (setup, transcript) = case.split_at(case.find("\n$ ").expect("a case has a command") + 1);
     let sandbox = Sandbox::with(&[]);
     for file in setup.split("\n--- ").skip(1) {
         let (name, content) = file.split_once('\n').unwrap_or((file, ""));
         sandbox.write(name, content.trim_end_matches('\n').to_owned() + "\n");
     }
-    let mut replayed = setup.to_owned();
+    setup.to_owned() + &replay(&sandbox, transcript)
+}
+
+/// In a page, a block after a line that ends in "`name`:" is a file, and a `console` block is a transcript.
+fn replay_page(page: &str) -> String {
+    let (sandbox, mut parts) = (Sandbox::with(&[]), Vec::from_iter(page.split("```").map(str::to_owned)));
+    for at in (1..parts.len()).step_by(2) {
+        let (language, content) = parts[at].split_once('\n').unwrap();
+        if language == "console" {
+            parts[at] = format!("console\n{}", replay(&sandbox, content));
+        } else if let Some((_, name)) = parts[at - 1].trim_end().strip_suffix("`:").and_then(|it| it.rsplit_once('`')) {
+            sandbox.write(name, content);
+        }
+    }
+    parts.join("```")
+}
+
+fn replay(sandbox: &Sandbox, transcript: &str) -> String {
+    let mut replayed = String::new();
     for line in transcript.lines().filter_map(|line| line.strip_prefix("$ ")) {
         let Finished { status, stdout, stderr } = sandbox.run(line);
         let printed: String = (stdout + &stderr).trim_end().lines().map(|line| line.to_owned() + "\n").collect();
@@ -27,11 +45,21 @@ fn replay(case: &str) -> String {
     replayed
 }
 
+fn files_in(folder: impl AsRef<Path>) -> impl Iterator<Item = PathBuf> {
+    fs::read_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join(folder)).unwrap().map(|it| it.unwrap().path())
+}
+
 #[test]
 fn every_case_prints_what_it_shows() {
-    let folders = fs::read_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/cases")).unwrap();
-    let paths: Vec<_> =
-        folders.flat_map(|it| fs::read_dir(it.unwrap().path()).unwrap()).map(|it| it.unwrap().path()).collect();
+    check(files_in("tests/cases").flat_map(files_in).collect(), replay_case);
+}
+
+#[test]
+fn every_transcript_in_the_docs_is_true() {
+    check(files_in("docs").filter(|path| path.extension().is_some_and(|it| it == "md")).collect(), replay_page);
+}
+
+fn check(paths: Vec<PathBuf>, replay: fn(&str) -> String) {
     assert!(!paths.is_empty());
     let mut failures = String::new();
     for path in paths {

@@ -21,3 +21,19 @@ fn an_edited_example_is_not_overwritten() {
     assert_eq!(sandbox.read("my folder/nest.rules"), "% mine");
     assert!(!sandbox.path("my folder/sales.xml").exists());
 }
+
+#[test]
+fn every_command_has_an_example_and_completions() {
+    let sandbox = Sandbox::with(&[]);
+    let (help, script) = (sandbox.run("heptox --help").succeeded(), sandbox.run("heptox completions bash").succeeded());
+    let commands =
+        help.lines().skip_while(|line| *line != "Commands:").skip(1).map_while(|line| line.split_whitespace().next());
+    let commands: Vec<&str> = commands.filter(|&command| command != "help").collect();
+    assert!(commands.contains(&"run"));
+    for command in commands {
+        let help = sandbox.run(&format!("heptox {command} --help")).succeeded();
+        let has_example =
+            help.split_once("Example").is_some_and(|(_, rest)| rest.contains(&format!("heptox {command}")));
+        assert!(has_example && script.contains(command), "{command}");
+    }
+}

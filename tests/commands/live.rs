@@ -63,7 +63,10 @@ fn watch_follows_a_table() {
     let rules = "table t($Code, $Name) from \"t.csv\". out[v -> $N] <- r[a -> $C], t($C, $N).";
     let files = [("m.rules", rules), ("s.xml", "<r><a>0</a></r>"), ("t.csv", "code,name\n0,old")];
     let mut watching = Watching::start(&files, "m.rules s.xml");
-    assert_eq!(watching.after("printf 'code,name\\n0,new' > next; mv next t.csv", "wrote out.xml"), "<out><v>new</v></out>");
+    assert_eq!(
+        watching.after("printf 'code,name\\n0,new' > next; mv next t.csv", "wrote out.xml"),
+        "<out><v>new</v></out>"
+    );
     assert_eq!(watching.after("echo code > next; mv next t.csv", "keeps the last good"), "<out><v>new</v></out>");
 }
 

@@ -2,6 +2,7 @@
 
 mod browser;
 mod cases;
+mod cluster;
 mod examples;
 mod files;
 mod journal;

@@ -28,6 +28,14 @@ impl Drop for Running {
     }
 }
 
+impl From<Child> for Finished {
+    fn from(child: Child) -> Self {
+        let output = child.wait_with_output().unwrap();
+        let [stdout, stderr] = [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
+        Self { status: output.status.code(), stdout, stderr }
+    }
+}
+
 impl Finished {
     #[track_caller]
     pub fn succeeded(self) -> String {
@@ -84,11 +92,9 @@ impl Sandbox {
     pub fn pipe(&self, line: &str, input: &str) -> Finished {
         let mut child = self.command(line).spawn().unwrap();
         let mut stdin = child.stdin.take().unwrap();
-        let output = std::thread::scope(|scope| {
+        std::thread::scope(|scope| {
             scope.spawn(move || stdin.write_all(input.as_bytes()));
-            child.wait_with_output().unwrap()
-        });
-        let [stdout, stderr] = [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
-        Finished { status: output.status.code(), stdout, stderr }
+            child.into()
+        })
     }
 }

@@ -83,7 +83,7 @@ impl Namespaces {
             }
             None => Namespace::Uri("".into()),
         };
-        Name { namespace, local: local.to_owned() }
+        Name { namespace, local: local.into() }
     }
 
     /// The one way in which the output spells this name.

@@ -82,8 +82,10 @@ impl PatternBuilder<'_> {
             self.pattern.atoms.truncate(index);
             return None;
         }
-        self.pattern.nodes[index].zipped =
-            role == Role::Field && !columns.is_empty() && !columns.iter().any(|column| self.joint.contains(column));
+        self.pattern.nodes[index].zipped = role == Role::Field
+            && !columns.is_empty()
+            && !atom.parent.is_some_and(|parent| layout.determines(parent, id))
+            && !columns.iter().any(|column| self.joint.contains(column));
         Some(index)
     }
 }

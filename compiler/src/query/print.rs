@@ -140,7 +140,7 @@ impl Printer<'_> {
     fn name(&mut self, name: &Name) -> String {
         let next = format!("n{}", self.prefixes.len() + 1);
         match name.uri() {
-            "" => name.local.clone(),
+            "" => name.local.to_string(),
             XML_NAMESPACE => format!("xml:{}", name.local),
             uri => format!("{}:{}", self.prefixes.entry(uri.to_owned()).or_insert(next), name.local),
         }

@@ -125,7 +125,7 @@ impl Facts<'_> {
         for node in self.live().collect::<Vec<_>>() {
             let (known, mut own) = (self.nodes[node].types.len(), std::mem::take(&mut self.nodes[node].types));
             if let (None, Term::Constant(local)) = (&self.nodes[node].name, self.normal(&Term::Name(node))) {
-                own.retain(|&it| types.all[it].local == local.text);
+                own.retain(|&mut it| types.all[it].local == local.text);
             }
             let above = self.nodes[node].above.iter().map(|&up| (self.find(up), false));
             for (up, is_parent) in
@@ -139,7 +139,7 @@ impl Facts<'_> {
                     |it| if up == TOP { types.roots.contains(it) } else { ups.iter().any(|&up| holds(up, *it)) },
                 );
                 let count = ups.len();
-                ups.retain(|&up| own.iter().any(|&it| holds(up, it)));
+                ups.retain(|&mut up| own.iter().any(|&it| holds(up, it)));
                 has_changed |= ups.len() < count;
             }
             has_changed |= own.len() < known;
@@ -218,7 +218,7 @@ impl Facts<'_> {
                 let &[own] = &self.nodes[node].types[..] else { continue };
                 for &child in types.all[own].required.iter().filter(|&&it| wanted(&types.all[it])) {
                     if self.find(node) == node
-                        && !self.live().any(|it| self.nodes[it].types == [child] && self.parent(it) == Some(node))
+                        && !self.live().any(|it| self.nodes[it].types[..] == [child] && self.parent(it) == Some(node))
                     {
                         self.add_typed(child, types, Some(node));
                     }
@@ -237,7 +237,7 @@ impl Facts<'_> {
         for reference in self.live().filter(|&node| self.is_attribute(node, &AttributeKind::IdRef)).collect::<Vec<_>>()
         {
             let value = self.normal(&Term::Value(reference));
-            if !self.live().any(|node| self.nodes[node].types == [id] && self.normal(&Term::Value(node)) == value) {
+            if !self.live().any(|node| self.nodes[node].types[..] == [id] && self.normal(&Term::Value(node)) == value) {
                 let referent = self.add_typed(id, types, None);
                 self.equate(&Term::Value(referent), &value);
             }

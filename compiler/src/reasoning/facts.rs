@@ -6,6 +6,7 @@ use heptox_grammar::dtd::AttributeKind;
 use heptox_grammar::rules::NodeKind;
 use heptox_grammar::{Comparison, Function, parse_number};
 
+use super::world::Numbers;
 use super::{Types, World};
 use crate::query::Block;
 use crate::{Atom, AtomId, Condition, Name, Term};
@@ -22,9 +23,9 @@ pub struct Node {
     pub document: Option<usize>,
     pub parent: Option<usize>,
     /// Ancestors whose place on the way up is not known.
-    pub above: Vec<usize>,
+    pub above: Numbers,
     /// Empty without a DTD.
-    pub types: Vec<usize>,
+    pub types: Numbers,
 }
 
 /// The node of each atom.
@@ -64,8 +65,8 @@ impl<'w> Facts<'w> {
             name: None,
             document: None,
             parent: None,
-            above: Vec::new(),
-            types: Vec::new(),
+            above: Numbers::new(),
+            types: Numbers::new(),
         };
         Self {
             world,
@@ -107,7 +108,7 @@ impl<'w> Facts<'w> {
     fn add_atom(&mut self, atom: &Atom, parent: usize) -> usize {
         let types = self.types().map(|types| types.candidates(atom.kind, atom.name.as_ref())).unwrap_or_default();
         let (same, kind, name) = (self.nodes.len(), atom.kind, atom.name.clone());
-        let above = Vec::from_iter((atom.descendant && parent != TOP).then_some(parent));
+        let above = Numbers::from_iter((atom.descendant && parent != TOP).then_some(parent));
         self.nodes.push(Node {
             same,
             kind,
@@ -122,7 +123,15 @@ impl<'w> Facts<'w> {
 
     pub(super) fn add_typed(&mut self, number: usize, types: &Types, parent: Option<usize>) -> usize {
         let (same, kind, name) = (self.nodes.len(), types.all[number].kind, types.all[number].name.clone());
-        self.nodes.push(Node { same, kind, name, document: None, parent, above: Vec::new(), types: vec![number] });
+        self.nodes.push(Node {
+            same,
+            kind,
+            name,
+            document: None,
+            parent,
+            above: Numbers::new(),
+            types: Numbers::from_slice(&[number]),
+        });
         same
     }
 
@@ -150,7 +159,7 @@ impl<'w> Facts<'w> {
     }
 
     pub fn is_above(&self, ancestor: usize, node: usize) -> bool {
-        let (mut waiting, mut seen) = (vec![node], Vec::new());
+        let (mut waiting, mut seen) = (Numbers::from_slice(&[node]), Numbers::new());
         while let Some(node) = waiting.pop().filter(|_| ancestor != TOP) {
             for up in self.nodes[node].parent.iter().chain(&self.nodes[node].above).map(|&up| self.find(up)) {
                 if up == ancestor {

@@ -135,7 +135,7 @@ impl Scope<'_> {
         let name =
             |id| atoms.iter().chain(&self.atoms).find(|(own, _)| *own == id).and_then(|(_, atom)| atom.name.as_ref());
         let has_plain_names = self.facts.types().is_some_and(|types| !types.has_escapes);
-        let plain = |term: &Term| plain(term, &|id| name(id).map(|it| it.local.clone()), has_plain_names);
+        let plain = |term: &Term| plain(term, &|id| name(id).map(|it| it.local.to_string()), has_plain_names);
         arm.row.iter_mut().for_each(|term| *term = plain(term));
         let (mut kept, mut classes) = (Vec::<Condition>::new(), Vec::<Vec<Term>>::new());
         for condition in std::mem::take(&mut arm.block.conditions) {

@@ -10,6 +10,9 @@ use heptox_grammar::rules::NodeKind;
 
 use crate::{Name, Namespace, Schema};
 
+/// Of types or nodes. There are seldom many, and reasoning copies them all the time.
+pub type Numbers = smallvec::SmallVec<[usize; 4]>;
+
 #[derive(Default)]
 pub struct World {
     /// The documents are valid for this DTD.
@@ -181,10 +184,10 @@ impl Types {
     }
 
     /// The types that a node with this kind and name may have.
-    pub fn candidates(&self, kind: NodeKind, name: Option<&Name>) -> Vec<usize> {
+    pub fn candidates(&self, kind: NodeKind, name: Option<&Name>) -> Numbers {
         let fits = |number: &usize| self.all[*number].may_be(kind, name);
         match name {
-            Some(name) => self.by_local.get(&name.local).into_iter().flatten().copied().filter(fits).collect(),
+            Some(name) => self.by_local.get(name.local.as_str()).into_iter().flatten().copied().filter(fits).collect(),
             None => (0..self.all.len()).filter(fits).collect(),
         }
     }

@@ -164,7 +164,8 @@ impl Dtd {
     /// Appends the value of the attribute written as `raw`: references resolved, white space made spaces.
     pub fn attribute_value(&self, raw: &str, expansion: &mut Expansion, value: &mut String) -> Result<(), Fault> {
         let mut done = 0;
-        while let Some(found) = raw[done..].find(['&', '<', '\t', '\n', '\r']) {
+        while let Some(found) = raw[done..].bytes().position(|byte| matches!(byte, b'&' | b'<' | b'\t' | b'\n' | b'\r'))
+        {
             let at = done + found;
             value.push_str(&raw[done..at]);
             done = at + 1;

@@ -26,6 +26,14 @@ impl Token<'_> {
     }
 }
 
+fn opens(token: &str) -> bool {
+    matches!(token, "[" | "(" | "{")
+}
+
+fn closes(token: &str) -> bool {
+    matches!(token, "]" | ")" | "}")
+}
+
 fn tokens(text: &str) -> Vec<Token<'_>> {
     let (mut all, mut gap, mut depth) = (Vec::new(), "", 0usize);
     for node in crate::cursor::Node::parse::<Parser>(Rule::tokens, text, 0, |_| None).into_iter().flatten() {
@@ -38,12 +46,13 @@ fn tokens(text: &str) -> Vec<Token<'_>> {
             (Rule::operator, "←" | ":-") => "<-",
             (_, text) => text.trim_end(),
         };
-        depth = depth.saturating_sub(usize::from(matches!(text, "]" | ")" | "}")));
+        depth = depth.saturating_sub(usize::from(closes(text)));
         // In an arrows file, a `/` after a box is a step of a path.
         let is_arithmetic = |last: &Token| matches!(text, "+" | "-" | "*") || text == "/" && last.text != "}";
-        let is_infix = node.rule == Rule::operator || all.last().is_some_and(|last: &Token| last.ends_operand() && is_arithmetic(last));
+        let is_infix = node.rule == Rule::operator
+            || all.last().is_some_and(|last: &Token| last.ends_operand() && is_arithmetic(last));
         all.push(Token { rule: node.rule, text, gap: std::mem::take(&mut gap), depth, is_infix });
-        depth += usize::from(matches!(text, "[" | "(" | "{"));
+        depth += usize::from(opens(text));
     }
     all
 }
@@ -57,13 +66,16 @@ fn has_space(previous: &Token, token: &Token) -> bool {
         ("{", _) => token.rule != Rule::word,
         (_, "}") => previous.rule != Rule::word,
         _ if previous.is_infix || token.is_infix || !token.gap.is_empty() => true,
-        _ => token.rule == Rule::word && previous.ends_operand() || token.rule == Rule::string && previous.rule == Rule::word,
+        _ => {
+            token.rule == Rule::word && previous.ends_operand()
+                || token.rule == Rule::string && previous.rule == Rule::word
+        }
     }
 }
 
 /// Where to break a line that is too long: at the outermost comma or `<-`, and of those the last that fits.
-fn break_point(line: &[Token]) -> Option<usize> {
-    let (mut width, mut best) = (4 * line[0].depth, None::<(usize, usize)>);
+fn break_point(line: &[Token], indent: usize) -> Option<usize> {
+    let (mut width, mut best) = (4 * indent, None::<(usize, usize)>);
     for (at, token) in line.iter().enumerate().filter(|(_, token)| token.rule != Rule::comment) {
         let depth = match (at.checked_sub(1).map(|before| line[before].text), token.text) {
             (Some(_), "<-") => Some(0),
@@ -72,7 +84,7 @@ fn break_point(line: &[Token]) -> Option<usize> {
             _ => None,
         };
         // A break so early that it hardly shortens the line is taken only if there is no other.
-        let rank = depth.map(|depth| depth + if width < 4 * line[0].depth + 30 { 1000 } else { 0 });
+        let rank = depth.map(|depth| depth + if width < 4 * indent + 30 { 1000 } else { 0 });
         if let Some(rank) = rank.filter(|&rank| best.is_none_or(|(least, _)| rank <= least)) {
             best = Some((rank, at));
         }
@@ -90,6 +102,8 @@ pub fn format(file: &SourceFile) -> String {
     let ends_statement = |token: &Token| token.text == "." && token.rule == Rule::other;
     // A body that begins on the line of its `<-` goes on indented.
     let mut hangs = false;
+    // For each open bracket, the indentation of its line. What it holds goes one further.
+    let mut opened_at = Vec::new();
     for mut rest in tokens
         .chunk_by(|before, token| !token.gap.contains('\n') && (!ends_statement(before) || token.rule == Rule::comment))
     {
@@ -97,10 +111,13 @@ pub fn format(file: &SourceFile) -> String {
             out.push('\n');
         }
         while !rest.is_empty() {
+            let indent = opened_at.last().map_or(usize::from(hangs), |outer| outer + usize::from(!closes(rest[0].text)));
             let line;
-            (line, rest) = rest.split_at(break_point(rest).unwrap_or(rest.len()));
-            out.push_str(&"    ".repeat(line[0].depth + usize::from(hangs)));
-            hangs |= line.len() > 1 && line[1].rule != Rule::comment && line[0].text == "<-" || line[1..].iter().any(|it| it.text == "<-");
+            (line, rest) = rest.split_at(break_point(rest, indent).unwrap_or(rest.len()));
+            out.push_str(&"    ".repeat(indent));
+            line.iter().for_each(|token| opened_at.resize(token.depth + usize::from(opens(token.text)), indent));
+            hangs |= line.len() > 1 && line[1].rule != Rule::comment && line[0].text == "<-"
+                || line[1..].iter().any(|it| it.text == "<-");
             hangs &= !line.iter().any(ends_statement);
             out.push_str(line[0].text);
             line.windows(2)

@@ -30,13 +30,14 @@ pub fn distinct<'scope>(
     input.unary_frontier::<NoopBuilder<Rows>, _, _, _>(pact, "Distinct", move |_, _| {
         move |(input, frontier), output| {
             input.for_each(|capability, rows| {
-                for run in 0..rows.changes.len() {
-                    let (time, diff) = rows.changes[run];
-                    let new = || (capability.delayed(&time, 0), Table::new(columns.len()), Vec::new());
-                    let (_, table, diffs) = waiting.entry(time).or_insert_with(new);
-                    let row = rows.table.row(run);
-                    table.push_with(|projected| projected.extend(columns.iter().map(|&column| row[column])));
-                    diffs.push(diff);
+                let mut unread = rows.table.rows();
+                for run in rows.changes.chunk_by(|a, b| a.0 == b.0) {
+                    let new = || (capability.delayed(&run[0].0, 0), Table::new(columns.len()), Vec::new());
+                    let (_, table, diffs) = waiting.entry(run[0].0).or_insert_with(new);
+                    for row in unread.by_ref().take(run.len()) {
+                        table.push_with(|projected| projected.extend(columns.iter().map(|&column| row[column])));
+                    }
+                    diffs.extend(run.iter().map(|&(_, diff)| diff));
                 }
             });
             while let Some(entry) = waiting.first_entry().filter(|entry| !frontier.less_equal(entry.key())) {
@@ -85,6 +86,12 @@ impl Groups {
         let values = self.values;
         let (mut changes, mut before) = (Vec::new(), Vec::new());
         for group in table.sorted_from(0).chunk_by(|&a, &b| table.row(a)[..values] == table.row(b)[..values]) {
+            if let (&[only], false) = (group, remember) {
+                if diffs[only] > 0 {
+                    emit(table.row(only), 1);
+                }
+                continue;
+            }
             changes.clear();
             let same_rows = group.chunk_by(|&a, &b| table.row(a) == table.row(b));
             changes.extend(same_rows.map(|same| (table.row(same[0]), same.iter().map(|&at| diffs[at]).sum::<Diff>())));

@@ -19,4 +19,4 @@ pub use recursion::explain_runaway;
 pub use render::Dataflow;
 pub use rows::Diff;
 pub use table::Table;
-pub use workers::{Crew, run_workers};
+pub use workers::{Crew, run_built, run_workers};

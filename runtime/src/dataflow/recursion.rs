@@ -25,7 +25,7 @@ use super::aggregate::Accumulator;
 use super::rows::{Diff, Rows, Time};
 use super::rowwise::{Pairing, logic};
 use crate::allowance;
-use crate::values::{Values, Word};
+use crate::values::{Values, Word, wire};
 
 /// These limit only recursions that work values out, since no other can go on for ever.
 const MOST_ROUNDS: u32 = 10_000;
@@ -51,7 +51,23 @@ pub fn explain_runaway(stratum: usize, mapping: &Mapping) -> Diagnostic {
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(into = "Vec<u8>", from = "Vec<u8>")]
 struct Tuple(Vec<Word>);
+
+impl From<Tuple> for Vec<u8> {
+    fn from(tuple: Tuple) -> Self {
+        let (mut out, values) = (wire::Output::default(), wire::values());
+        tuple.0.into_iter().for_each(|word| out.word(word, &values));
+        out.0
+    }
+}
+
+impl From<Vec<u8>> for Tuple {
+    fn from(bytes: Vec<u8>) -> Self {
+        let (mut input, values) = (wire::Input(&bytes), wire::values());
+        Self(std::iter::from_fn(|| (!input.0.is_empty()).then(|| input.word(&values))).collect())
+    }
+}
 
 /// It routes rows, and so must be the same in every process.
 impl Hash for Tuple {

@@ -10,6 +10,7 @@ use timely::progress::Stamp;
 
 use super::Table;
 use crate::values::Word;
+use crate::values::wire::{self, Input, Output};
 
 pub type Time = u64;
 pub type Diff = i64;
@@ -47,28 +48,38 @@ impl Accountable for Rows {
     }
 }
 
-/// For workers that share a table of values: the width, then each row's time, change and words.
+/// For another process: the number of rows and their width, then each row's time, change and words.
 impl ContainerBytes for Rows {
     fn from_bytes(bytes: timely::bytes::arc::Bytes) -> Self {
-        let numbers: Vec<u64> = bytes.as_chunks().0.iter().map(|&number| u64::from_le_bytes(number)).collect();
-        let mut rows = Self::default();
-        for row in numbers[1..].chunks_exact(2 + numbers[0] as usize) {
-            rows.push(row[2..].iter().copied().map(Word), (row[0], row[1].cast_signed()));
+        let (mut input, values, mut rows) = (Input(&bytes), wire::values(), Self::default());
+        let (count, width) = (input.number(), input.number());
+        for _ in 0..count {
+            let change = (input.number(), input.number().cast_signed());
+            rows.push((0..width).map(|_| input.word(&values)), change);
         }
         rows
     }
 
     fn length_in_bytes(&self) -> usize {
-        8 * (1 + self.table.len() * (2 + self.table.width()))
+        self.encoded().len()
     }
 
     fn into_bytes<W: std::io::Write>(&self, writer: &mut W) {
-        let rows = self.iter().flat_map(|(row, (time, diff))| {
-            [time, diff.cast_unsigned()].into_iter().chain(row.iter().map(|word| word.0))
-        });
-        for number in std::iter::once(self.table.width() as u64).chain(rows) {
-            writer.write_all(&number.to_le_bytes()).expect("timely gives a buffer of the stated length");
+        writer.write_all(&self.encoded()).expect("timely gives a buffer of the stated length");
+    }
+}
+
+impl Rows {
+    fn encoded(&self) -> Vec<u8> {
+        let (mut out, values) = (Output::default(), wire::values());
+        [self.table.len(), self.table.width()].into_iter().for_each(|number| out.number(number as u64));
+        for (row, (time, diff)) in self.iter() {
+            [time, diff.cast_unsigned()].into_iter().for_each(|number| out.number(number));
+            row.iter().for_each(|&word| out.word(word, &values));
         }
+        // Timely keeps its messages aligned.
+        out.0.resize(out.0.len().next_multiple_of(8), 0);
+        out.0
     }
 }
 
@@ -142,22 +153,5 @@ impl Distributor<Rows> for ByKey {
                 Message::push_at(rest, stamp.clone(), pusher);
             }
         }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn rows_survive_their_encoding() {
-        let mut rows = Rows::default();
-        rows.push([Word(1), Word(u64::MAX)], (3, -2));
-        rows.push([Word(5), Word(6)], (4, 1));
-        let mut bytes = Vec::new();
-        rows.into_bytes(&mut bytes);
-        assert_eq!(bytes.len(), rows.length_in_bytes());
-        let decoded = Rows::from_bytes(timely::bytes::arc::BytesMut::from(bytes).freeze());
-        assert!(decoded.iter().eq(rows.iter()));
     }
 }

@@ -41,16 +41,27 @@ impl Crew {
 /// Runs `job` on each of `count` workers, the first on this thread. A job must return once the crew is stopped.
 /// A panic in one stops the others, and then goes on in the caller.
 pub fn run_workers<T: Send>(count: usize, job: impl Fn(&mut Worker, &Crew) -> T + Sync) -> Result<Vec<T>, Diagnostic> {
-    let refused = |cause: String| Diagnostic::error(format!("cannot start {count} workers: {cause}")).hint("use fewer");
     let config = if count == 1 { CommunicationConfig::Thread } else { CommunicationConfig::Process(count) };
-    let (mut builders, _) = config.try_build().map_err(refused)?;
-    let crew = Crew::default();
+    run_built(config.try_build().map_err(|cause| refused(count, &cause))?.0, job)
+}
+
+fn refused(count: usize, cause: &str) -> Diagnostic {
+    Diagnostic::error(format!("cannot start {count} workers: {cause}")).hint("use fewer")
+}
+
+/// The same, for workers whose channels are given.
+pub fn run_built<T: Send>(
+    mut builders: Vec<AllocatorBuilder>,
+    job: impl Fn(&mut Worker, &Crew) -> T + Sync,
+) -> Result<Vec<T>, Diagnostic> {
+    let (crew, count) = (Crew::default(), builders.len());
     let work = |builder: AllocatorBuilder| {
         crew.enlist();
         let outcome = panic::catch_unwind(AssertUnwindSafe(|| {
             let allocator = match builder {
+                AllocatorBuilder::Thread(_) => Allocator::Thread(Default::default()),
                 AllocatorBuilder::Process(builder) => Allocator::Process(builder.build()),
-                _ => Allocator::Thread(Default::default()),
+                AllocatorBuilder::Tcp(builder) => Allocator::Tcp(builder.build()),
             };
             job(&mut Worker::new(WorkerConfig::default(), allocator, None), &crew)
         }));
@@ -63,7 +74,7 @@ pub fn run_workers<T: Send>(count: usize, job: impl Fn(&mut Worker, &Crew) -> T 
         for builder in builders {
             let (go, wait) = std::sync::mpsc::channel::<()>();
             let thread = thread::Builder::new().spawn_scoped(scope, move || wait.recv().ok().map(|()| work(builder)));
-            threads.push((go, thread.map_err(|error| refused(error.to_string()))?));
+            threads.push((go, thread.map_err(|error| refused(count, &error.to_string()))?));
         }
         threads.iter().for_each(|(go, _)| _ = go.send(()));
         let own = work(first);

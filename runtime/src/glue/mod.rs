@@ -13,4 +13,4 @@ pub use conflict::{Conflict, no_root, two_roots};
 pub use document::write_document;
 pub use parts::{Model, PartId, Parts, name_text, spelling};
 pub use siblings::{Gluer, Item, Padded, PaddedUse, Precedence, Siblings};
-pub use writer::{Writer, Written};
+pub use writer::{Open, Writer, Written};

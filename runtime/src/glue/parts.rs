@@ -46,6 +46,10 @@ pub struct Part {
     pub children: Vec<PartId>,
     /// One row's children can be written as they stand: none are glued, and their order is fixed.
     pub is_straight: bool,
+    /// Its rule yields no null, so each row makes it.
+    is_certain: bool,
+    /// If all that it holds is a text: that text, its start tag and its end tag.
+    pub leaf: Option<(Cell, String, String)>,
     /// How many columns of a row count.
     pub width: usize,
 }
@@ -73,8 +77,12 @@ impl Part {
         self.value.is_some() && self.kind == NodeKind::Element
     }
     /// Whether this row makes a node: no null name or value, and not all of the id's variables null.
-    #[inline]
+    #[inline(always)]
     pub fn is_made_by(&self, row: &[Word]) -> bool {
+        self.is_certain || self.has_no_null(row)
+    }
+
+    fn has_no_null(&self, row: &[Word]) -> bool {
         let mut variables = self.id.iter().filter(|cell| matches!(cell, Cell::Column(_))).peekable();
         let has_id = variables.peek().is_none() || variables.any(|cell| !cell.of(row).is_null());
         has_id && !self.name.of(row).is_null() && self.value.is_none_or(|value| !value.of(row).is_null())
@@ -223,8 +231,15 @@ impl Resolver<'_> {
             order: self.order(atom),
             children: children.map(|child| self.add(child, parts)).collect(),
             is_straight: false,
+            is_certain: rule.clause.literals.is_empty()
+                && rule.clause.body.atoms.iter().all(|it| it.optional.is_none()),
+            leaf: None,
             width: self.output.columns.iter().max().map_or(0, |last| last + 1),
         };
+        if let (&[only], Some(name)) = (&part.children[..], &part.spelling) {
+            let text = parts[only].value.filter(|_| parts[only].kind == NodeKind::Text);
+            part.leaf = text.map(|text| (text, format!("<{name}>"), format!("</{name}>")));
+        }
         parts.straighten(&mut part);
         parts.parts.push(part);
         parts.parts.len() as PartId - 1

@@ -228,6 +228,10 @@ impl<'a> Gluer<'a> {
 }
 
 impl Precedence {
+    /// Numbers that compare as it does.
+    pub fn numbers(self) -> [u64; 5] {
+        [self.slot.into(), self.round.0, self.turn.into(), self.rank.into(), self.first.0]
+    }
     #[inline]
     pub fn new(model: Option<&Model>, kind: NodeKind, name: Word, rank: u32, first: Word) -> Self {
         let slot = Parts::slot(model, kind, name);

@@ -28,6 +28,13 @@ pub struct Open {
     has_content: bool,
 }
 
+impl Open {
+    /// For an element whose start tag is closed.
+    pub fn inside(indent: Option<usize>) -> Self {
+        Self { indent, has_content: true }
+    }
+}
+
 impl<'a> Writer<'a> {
     pub fn new(gluer: &'a Gluer<'a>) -> Self {
         Self { gluer, full: Vec::new(), out: Vec::new() }
@@ -54,9 +61,29 @@ impl<'a> Writer<'a> {
     #[inline]
     pub fn element(&mut self, items: &[Item], indent: Option<usize>) -> Written {
         match items {
+            [only] if self.leaf(only) => Ok(()),
             [only] if self.gluer.parts[only.part].is_straight => self.straight(only, indent),
             _ => self.glued(&items[0], &self.gluer.children(&items[0], items.iter().copied()), indent, &[]),
         }
+    }
+
+    /// Returns whether the element is a plain leaf, which it has then written.
+    #[inline]
+    fn leaf(&mut self, item: &Item) -> bool {
+        let Some((text, start, end)) = &self.gluer.parts[item.part].leaf else { return false };
+        let word = text.of(item.row);
+        if word.is_null() || word.is_empty_text() {
+            return false;
+        }
+        self.out.extend_from_slice(start.as_bytes());
+        let text = self.gluer.lookup.text(word);
+        if word.is_numeral() {
+            self.out.extend_from_slice(text.as_bytes())
+        } else {
+            escape::text(text.as_bytes(), &mut self.out)
+        }
+        self.out.extend_from_slice(end.as_bytes());
+        true
     }
 
     /// `declarations` are namespace bindings for the start tag.
@@ -135,7 +162,7 @@ impl<'a> Writer<'a> {
     fn in_parallel(&mut self, siblings: &Siblings, groups: &[Group], open: Open) -> Written {
         let gluer = self.gluer;
         let write = |share: &[Group]| {
-            let mut writer = Writer::new(gluer);
+            let mut writer = Writer { out: Vec::with_capacity(SEGMENT), ..Writer::new(gluer) };
             for group in share {
                 writer.child(siblings.items(group), &mut open.clone())?;
             }

@@ -161,7 +161,7 @@ impl<'a> Oracle<'a> {
                         .atoms
                         .iter()
                         .filter(|_| side == Side::Target)
-                        .filter_map(|(_, atom)| Some(atom.name.as_ref()?.local.clone())),
+                        .filter_map(|(_, atom)| Some(atom.name.as_ref()?.local.to_string())),
                 );
             }
         }

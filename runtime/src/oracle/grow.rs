@@ -179,7 +179,7 @@ impl Garden<'_> {
     fn feasible(&self, block: &Block) -> Vec<Vec<usize>> {
         let all = &self.types.all;
         let mut feasible: Vec<Vec<usize>> =
-            block.atoms.iter().map(|(_, atom)| self.types.candidates(atom.kind, atom.name.as_ref())).collect();
+            block.atoms.iter().map(|(_, atom)| self.types.candidates(atom.kind, atom.name.as_ref()).to_vec()).collect();
         for (at, (id, atom)) in block.atoms.iter().enumerate().rev() {
             for condition in block.conditions.iter().filter(|_| atom.name.is_none()) {
                 let outcome = |kind: usize| {

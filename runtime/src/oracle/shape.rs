@@ -23,7 +23,7 @@ pub(super) fn schema(blocks: &[Block], roots: &BTreeSet<&str>) -> Schema {
         |atom: &Atom| match atom.name.as_ref().map(|name| (name, uris.iter().position(|uri| *uri == name.uri()))) {
             Some((name, Some(number))) => format!("n{number}:{}", name.local),
             Some((name, None)) if name.uri() == XML_NAMESPACE => format!("xml:{}", name.local),
-            Some((name, None)) => name.local.clone(),
+            Some((name, None)) => name.local.to_string(),
             None => OTHER.to_owned(),
         };
     let is_root = |atom: &Atom| {

@@ -28,8 +28,22 @@ pub(super) fn thin_out(shares: &mut [Share], nodes: &[Node], lists: &mut [Table]
     }
 }
 
+/// Whether the product is larger than `largest`, and than several times its factors. That of attributes cannot be split.
+pub(super) fn is_overgrown(shares: &[Share], parent: &Node, largest: usize) -> bool {
+    let factors = shares.iter().filter(|share| !share.zipped && !parent.attributes.contains(&share.field));
+    let (sum, product) =
+        factors.fold((0, 1usize), |(sum, product), it| (sum + it.count, product.saturating_mul(it.count)));
+    product > largest && product > sum * (1 + largest / 128).min(8)
+}
+
 /// Appends the combined rows, each beginning with `own`. Every share has at least one row.
 pub(super) fn combine(own: &[Word], shares: &[Share], lists: &[Table], out: &mut Table) {
+    if shares.iter().all(|share| share.count == 1) {
+        return out.push_with(|row| {
+            row.extend(own.iter().copied());
+            shares.iter().for_each(|share| row.extend(lists[share.field].row(share.start).iter().copied()));
+        });
+    }
     let side_by_side = shares.iter().filter(|share| share.zipped).map(|share| share.count).max().unwrap_or(1);
     let product =
         shares.iter().filter(|share| !share.zipped).fold(1usize, |all, share| all.saturating_mul(share.count));

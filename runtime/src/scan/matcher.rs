@@ -10,7 +10,7 @@ use heptox_grammar::names::unescape_name;
 use heptox_grammar::normalize_space;
 use heptox_grammar::selector::Kind;
 
-use super::combine::{Share, combine, thin_out};
+use super::combine::{Share, combine, is_overgrown, thin_out};
 use super::copies::Copies;
 use super::padding::Padding;
 use super::program::{Node, Program};
@@ -84,6 +84,9 @@ struct Matching {
     held: Option<(usize, Vec<usize>)>,
     rows: Vec<Table>,
     padding: Padding,
+    /// The most rows that it multiplies out for one element, and the scan nodes that had more.
+    largest_product: usize,
+    overgrown: Vec<(usize, usize)>,
 }
 
 impl Matcher {
@@ -118,8 +121,20 @@ impl Matcher {
             held: None,
             rows: program.widths.iter().map(|&width| Table::new(width)).collect(),
             padding: Padding::default(),
+            largest_product: usize::MAX,
+            overgrown: Vec::new(),
         };
         Self { program, state }
+    }
+
+    /// From now on it leaves out larger products, which joins with other records might have cut down first.
+    pub fn limit_products(&mut self, rows: usize) {
+        self.state.largest_product = rows;
+    }
+
+    /// The scan nodes whose rows were left out. They must be matched in parts.
+    pub fn overgrown(&self) -> &[(usize, usize)] {
+        &self.state.overgrown
     }
 
     /// Says which of the sources comes next.
@@ -254,7 +269,11 @@ impl Matching {
                 None => true,
             };
             if is_reached && let Some(found) = self.find(node, tag.name, tag.id, tag.position) {
-                self.open(program, index, found, tag, resumed);
+                match node.is_leaf && !node.waits {
+                    true if resumed => {}
+                    true => self.add_leaf(node, index, found, &mut Value::none()),
+                    false => self.open(program, index, found, tag, resumed),
+                }
             }
         }
         if !resumed && !tag.attributes.is_empty() {
@@ -266,7 +285,7 @@ impl Matching {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn find(&mut self, node: &Node, name: Name, id: u64, position: u64) -> Option<Found> {
         if !node.accepts_namespace(name, &self.root_namespace)
             || node.pattern.document.is_some_and(|it| it != self.document)
@@ -274,18 +293,21 @@ impl Matching {
         {
             return None;
         }
-        let mut found = Found { id: Word(id), position: Word(position), ..Found::default() };
-        if node.reads_tag {
-            let tag = unescape_name(name.local);
-            node.tag_tests.iter().all(|test| test.passes(&tag)).then_some(())?;
-            found.tag = self.interner.intern(&tag);
-            found.name = if tag == name.local { found.tag } else { self.interner.intern(name.local) };
-            if let Some(copies) = self.copies.as_ref().filter(|_| node.pattern.facets.contains(&Facet::Spelling)) {
-                found.spelling = self.interner.intern(&copies.spelling(name));
-            }
-            if node.pattern.facets.contains(&Facet::Namespace) {
-                found.namespace = self.interner.intern(name.namespace);
-            }
+        let found = Found { id: Word(id), position: Word(position), ..Found::default() };
+        if node.reads_tag { self.read_tag(node, name, found) } else { Some(found) }
+    }
+
+    #[inline(never)]
+    fn read_tag(&mut self, node: &Node, name: Name, mut found: Found) -> Option<Found> {
+        let tag = unescape_name(name.local);
+        node.tag_tests.iter().all(|test| test.passes(&tag)).then_some(())?;
+        found.tag = self.interner.intern(&tag);
+        found.name = if tag == name.local { found.tag } else { self.interner.intern(name.local) };
+        if let Some(copies) = self.copies.as_ref().filter(|_| node.pattern.facets.contains(&Facet::Spelling)) {
+            found.spelling = self.interner.intern(&copies.spelling(name));
+        }
+        if node.pattern.facets.contains(&Facet::Namespace) {
+            found.namespace = self.interner.intern(name.namespace);
         }
         Some(found)
     }
@@ -384,8 +406,27 @@ impl Matching {
     }
 
     /// Makes the rows of one match of a node, if its tests and fields allow, and uses up its fields' rows.
-    #[inline]
+    #[inline(always)]
     fn finish(&mut self, program: &Program, index: usize, found: Found, marks: usize, value: &mut Value) -> bool {
+        let node = &program.nodes[index];
+        if !node.is_leaf {
+            return self.finish_inner(program, index, found, marks, value);
+        }
+        let matches = node.value_tests.is_empty() || self.passes_tests(node, &value.text);
+        if matches {
+            self.add_leaf(node, index, found, value);
+        }
+        matches
+    }
+
+    #[inline(always)]
+    fn add_leaf(&mut self, node: &Node, index: usize, found: Found, value: &mut Value) {
+        self.fill_own(node, found, value);
+        self.lists[index].push(&self.own);
+    }
+
+    #[inline(never)]
+    fn finish_inner(&mut self, program: &Program, index: usize, found: Found, marks: usize, value: &mut Value) -> bool {
         let node = &program.nodes[index];
         let matches = (node.value_tests.is_empty() || self.passes_tests(node, &value.text))
             && self.gather_shares(program, node, found, marks);
@@ -450,7 +491,7 @@ impl Matching {
         if null.marked { self.interner.marked_null(null.class, parent.id) } else { Word::null(null.class) }
     }
 
-    #[inline]
+    #[inline(always)]
     fn fill_own(&mut self, node: &Node, found: Found, value: &mut Value) {
         self.own.clear();
         for &facet in &node.pattern.facets {
@@ -479,7 +520,12 @@ impl Matching {
         if node.pattern.role == Role::Field && self.shares.is_empty() {
             return self.lists[index].push(&self.own);
         }
-        thin_out(&mut self.shares, &program.nodes, &mut self.lists);
+        if self.shares.iter().any(|share| share.count > 1) {
+            thin_out(&mut self.shares, &program.nodes, &mut self.lists);
+            if is_overgrown(&self.shares, node, self.largest_product) {
+                return self.overgrown.push(node.origin);
+            }
+        }
         let (earlier, later) = self.lists.split_at_mut(index + 1);
         self.shares.iter_mut().for_each(|share| share.field -= index + 1);
         if node.pattern.role == Role::Field {

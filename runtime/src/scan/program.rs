@@ -13,6 +13,8 @@ pub struct Program {
     /// The element nodes that a local name may match. Children come before their parents, so that an element is
     /// never taken for its own child.
     by_name: HashMap<String, Vec<usize>>,
+    /// For each first byte, a bit for each length of the names that begin with it. It spares most hashing.
+    lengths: [u32; 256],
     any_name: Vec<usize>,
     pub(super) descendant_attributes: Vec<usize>,
     pub(super) texts: Vec<usize>,
@@ -44,6 +46,8 @@ pub(super) struct Node {
     /// The one node that it may match.
     pub only: Option<u64>,
     pub has_descendant_child: bool,
+    /// It is a field with none of its own, so each match is one row.
+    pub is_leaf: bool,
     /// It must see the end of its element.
     pub waits: bool,
 }
@@ -88,6 +92,7 @@ impl Node {
             copies: pattern.facets.contains(&Facet::Markup),
             only: pattern.tests.iter().find(|it| it.facet == Facet::Node).and_then(|it| it.constant.text.parse().ok()),
             has_descendant_child: false,
+            is_leaf: pattern.role == Role::Field,
             waits: pattern.facets.contains(&Facet::Markup) || reads_value || pattern.role == Role::Context,
             tag_tests,
             value_tests,
@@ -98,7 +103,7 @@ impl Node {
     #[inline]
     pub fn accepts_namespace(&self, name: xml::Name, root_namespace: &str) -> bool {
         let wanted = match &self.pattern.name {
-            Some(Name { namespace: Namespace::Uri(uri), .. }) => uri,
+            Some(Name { namespace: Namespace::Uri(uri), .. }) => uri.as_str(),
             Some(Name { namespace: Namespace::OfRoot, .. }) => root_namespace,
             None => return true,
         };
@@ -119,6 +124,7 @@ impl Program {
             let in_start_tag = node.pattern.kind == NodeKind::Attribute && !node.pattern.descendant;
             parent.has_descendant_child |= node.pattern.descendant;
             parent.waits |= !in_start_tag;
+            parent.is_leaf = false;
             if in_start_tag {
                 parent.attributes.insert(0, index);
             }
@@ -132,10 +138,12 @@ impl Program {
         let (mut by_name, mut any_name) = (HashMap::<String, Vec<usize>>::new(), Vec::new());
         for (index, node) in of_kind(NodeKind::Element) {
             match &node.pattern.name {
-                Some(name) => by_name.entry_ref(&name.local).or_insert_with(|| any_name.clone()).push(index),
+                Some(name) => by_name.entry_ref(name.local.as_str()).or_insert_with(|| any_name.clone()).push(index),
                 None => by_name.values_mut().chain([&mut any_name]).for_each(|candidates| candidates.push(index)),
             }
         }
+        let mut lengths = [0; 256];
+        by_name.keys().for_each(|name| lengths[usize::from(name.as_bytes()[0])] |= 1 << (name.len() % 32));
         let attributes = of_kind(NodeKind::Attribute).filter(|(_, node)| node.pattern.descendant);
         Self {
             descendant_attributes: attributes.map(|(index, _)| index).collect(),
@@ -148,6 +156,7 @@ impl Program {
                 .then(|| plan.target_prefixes.clone()),
             nodes,
             by_name,
+            lengths,
             any_name,
             normalize,
         }
@@ -155,6 +164,8 @@ impl Program {
 
     #[inline]
     pub(super) fn candidates(&self, local: &str) -> &[usize] {
-        self.by_name.get(local).unwrap_or(&self.any_name)
+        let may_be_known =
+            local.bytes().next().is_some_and(|first| self.lengths[usize::from(first)] >> (local.len() % 32) & 1 == 1);
+        may_be_known.then(|| self.by_name.get(local)).flatten().unwrap_or(&self.any_name)
     }
 }

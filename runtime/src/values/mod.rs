@@ -1,6 +1,7 @@
 //! Every cell of a row is one machine word: a short text, an interned text, a node, a place or a null.
 
 mod table;
+pub mod wire;
 mod word;
 
 pub use table::{Interner, Lookup, Values};

@@ -253,14 +253,14 @@ impl Text<'_> {
 /// One worker's way into the table. It remembers recent short texts, which spares most of the locking.
 pub struct Interner {
     values: Arc<Values>,
-    recent: Vec<([u64; 3], u64)>,
+    recent: Vec<([u64; 4], u64)>,
 }
 
 impl Interner {
     const RECENT: usize = 1 << 10;
 
     pub fn new(values: Arc<Values>) -> Self {
-        Self { values, recent: vec![([0; 3], 0); Self::RECENT] }
+        Self { values, recent: vec![([0; 4], 0); Self::RECENT] }
     }
 
     #[inline]
@@ -269,13 +269,15 @@ impl Interner {
         if let Some(word) = Word::inline(text) {
             return word;
         }
-        if bytes.len() > 16 {
+        if bytes.len() > 24 {
             return self.values.store(text, hash(text));
         }
-        // The first and last eight bytes cover such a text.
-        let ends = [bytes.first_chunk(), bytes.last_chunk()].map(|end| end.map_or(0, |&end| u64::from_le_bytes(end)));
-        let key = [ends[0], ends[1], bytes.len() as u64];
-        let recent = &mut self.recent[Word::mix(ends[0], ends[1].rotate_left(29)) as usize % Self::RECENT];
+        // The first, middle and last eight bytes cover such a text.
+        let parts = [bytes.first_chunk(), bytes[bytes.len() / 2 - 4..].first_chunk(), bytes.last_chunk()];
+        let [first, middle, last] = parts.map(|part| part.map_or(0, |&part| u64::from_le_bytes(part)));
+        let key = [first, middle, last, bytes.len() as u64];
+        let recent =
+            &mut self.recent[Word::mix(first ^ middle.rotate_left(13), last.rotate_left(29)) as usize % Self::RECENT];
         if recent.0 != key {
             *recent = (key, self.values.store(text, hash(text)).0);
         }
@@ -283,7 +285,7 @@ impl Interner {
     }
 
     pub fn forget(&mut self) {
-        self.recent.fill(([0; 3], 0));
+        self.recent.fill(([0; 4], 0));
     }
 
     /// The null that an optional atom of this class yields under `node`.

@@ -10,7 +10,7 @@
 //! Two words are equal exactly when their values are. A slot means nothing to another process, so a text crosses
 //! to one as its bytes. Rows are routed by [`Word::portable`], which leaves the slot out and so agrees everywhere.
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, serde::Serialize, serde::Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Word(pub u64);
 
 const KIND: u64 = 3 << 62;
@@ -31,6 +31,15 @@ const NUMERAL_CODES: [u8; 256] = {
         code += 1;
     }
     codes
+};
+
+const NUMERAL_PAIRS: [[u8; 2]; 256] = {
+    let (mut pairs, mut codes) = ([[0; 2]; 256], 0);
+    while codes < 256 {
+        pairs[codes] = [NUMERAL_BYTES[codes % 16], NUMERAL_BYTES[codes / 16]];
+        codes += 1;
+    }
+    pairs
 };
 
 /// Begins the interned text of a marked null. XML cannot hold it, so no value does.
@@ -75,14 +84,23 @@ impl Word {
     /// The bytes of an inline text, and how many count. Any other word has none.
     #[inline]
     pub(super) fn inline_bytes(self) -> ([u8; 16], usize) {
-        if self.0 & (KIND | NUMERAL) == INLINE | NUMERAL {
-            let bytes = std::array::from_fn(|at| NUMERAL_BYTES[(self.0 >> (4 * at)) as usize & 15]);
-            return (bytes, 14 - (self.0 << 8).leading_zeros() as usize / 4);
+        if self.is_numeral() {
+            let pairs = self.0.to_le_bytes().map(|codes| NUMERAL_PAIRS[usize::from(codes)]);
+            return (std::array::from_fn(|at| pairs[at / 2][at % 2]), 14 - (self.0 << 8).leading_zeros() as usize / 4);
         }
         (
             u128::from(self.0).to_le_bytes(),
             if self.0 & KIND == INLINE { (self.0 >> LENGTH_SHIFT) as usize & 7 } else { 0 },
         )
+    }
+
+    pub fn is_interned(self) -> bool {
+        self.0 & KIND == INTERNED
+    }
+
+    /// It needs no escaping.
+    pub fn is_numeral(self) -> bool {
+        self.0 & (KIND | NUMERAL) == INLINE | NUMERAL
     }
 
     pub fn is_node(self) -> bool {

@@ -33,9 +33,9 @@ struct Item {
     at: usize,
 }
 
-/// Checks a qualified name, and finds where its local part begins.
+/// How many bytes at the start are a name in ASCII without a colon.
 #[inline]
-pub(super) fn local_start(name: &str) -> Result<usize, Fault> {
+pub(super) fn plain_name(bytes: &[u8]) -> usize {
     const fn ascii_table(first: bool) -> [bool; 256] {
         let (mut table, mut byte) = ([false; 256], 0u8);
         while byte < 128 {
@@ -46,10 +46,18 @@ pub(super) fn local_start(name: &str) -> Result<usize, Fault> {
     }
     static FIRST: [bool; 256] = ascii_table(true);
     static LATER: [bool; 256] = ascii_table(false);
-    if let [first, rest @ ..] = name.as_bytes()
-        && FIRST[usize::from(*first)]
-        && rest.iter().all(|&byte| LATER[usize::from(byte)])
-    {
+    match bytes {
+        [first, rest @ ..] if FIRST[usize::from(*first)] => {
+            1 + rest.iter().take_while(|&&byte| LATER[usize::from(byte)]).count()
+        }
+        _ => 0,
+    }
+}
+
+/// Checks a qualified name, and finds where its local part begins.
+#[inline]
+pub(super) fn local_start(name: &str) -> Result<usize, Fault> {
+    if !name.is_empty() && plain_name(name.as_bytes()) == name.len() {
         return Ok(0);
     }
     split_qualified(name).map(|(_, local)| name.len() - local.len()).ok_or_else(|| bad_name(name))

@@ -24,7 +24,7 @@ pub use framing::PatchStream;
 pub use reader::{Handler, Name, Reader, StartTag, check_document, default_namespace, offset_of, read_document, root};
 pub use serializer::{Serializer, rewritten};
 pub use source::Source;
-pub use splitter::{Document, OpenTag, PIECE_SIZE, Piece, Splitter};
+pub use splitter::{Document, OpenTag, PIECE_SIZE, Piece, Share, Splitter};
 
 pub const MAX_DEPTH: usize = 5000;
 pub const MAX_ATTRIBUTES: usize = 10_000;

@@ -1,4 +1,7 @@
-//! quick-xml's tokens, checked and turned into elements and text.
+//! Tokens, checked and turned into elements and text.
+//!
+//! Text and whole tags, which are nearly all of a document, are delimited as the splitter does it. quick-xml reads
+//! all other tokens, and all that is malformed.
 
 use std::sync::Arc;
 
@@ -7,10 +10,11 @@ use heptox_grammar::dtd::{self, Expansion, Fault, Prolog, Reference, Resolved};
 use heptox_grammar::names::is_space;
 use heptox_grammar::selector::Kind;
 use quick_xml::errors::{Error, IllFormedError, SyntaxError};
-use quick_xml::events::{BytesStart, Event};
+use quick_xml::events::Event;
 
-use super::attributes::{Attributes, local_start};
+use super::attributes::{Attributes, local_start, plain_name};
 use super::scope::Scope;
+use super::skim::{find, tag_length};
 use super::survey::{Survey, survey};
 use super::{Document, DtdFolders, MAX_DEPTH, PIECE_SIZE, Piece, ReadError, Source, Splitter};
 
@@ -184,47 +188,86 @@ impl<H: Handler> Pass<'_, H> {
 
     /// `base` is the text's offset in the file, or `None` for the text of an entity.
     fn content(&mut self, text: &str, base: Option<u64>, survey: Survey) -> Result<(), Fault> {
-        // quick-xml would take these for a byte-order mark.
-        let skipped = text.len() - text.trim_start_matches('\u{FEFF}').len();
-        if skipped > 0 {
-            self.characters(&text[..skipped], survey)?;
-        }
-        let mut tokens = quick_xml::Reader::from_str(&text[skipped..]);
-        tokens.config_mut().check_end_names = false;
-        tokens.config_mut().allow_unmatched_ends = true;
-        loop {
-            let at = skipped + tokens.buffer_position() as usize;
+        let mut at = 0;
+        while at < text.len() {
             if let Some(base) = base {
                 self.offset = base + at as u64;
             }
-            match tokens.read_event() {
-                Ok(Event::Start(tag)) => self.start(&tag),
-                Ok(Event::End(tag)) => self.end(&tag),
-                Ok(Event::Text(text)) => self.character_data(&text, survey),
-                Ok(Event::Empty(tag)) => self.start(&tag).map(|()| self.close()),
-                Ok(Event::GeneralRef(reference)) => self.reference(&reference),
-                Ok(Event::CData(text)) => self.inside_root().and_then(|()| self.characters(&text, survey)),
-                Ok(Event::Comment(text)) => self.aside(Kind::Comment, &text),
-                Ok(Event::PI(text)) => self.aside(Kind::Instruction, &text),
-                Ok(Event::Decl(_)) => dtd::check_instruction("xml"),
-                Ok(Event::DocType(_)) => {
-                    Err(Fault::new(0, "a DOCTYPE cannot stand here", "put it before the root element"))
+            at += self.token(&text[at..], survey).map_err(|fault| fault.shifted(at))?;
+        }
+        Ok(())
+    }
+
+    /// Reads the token that the text begins with, and gives its length.
+    #[inline]
+    fn token(&mut self, text: &str, survey: Survey) -> Result<usize, Fault> {
+        match text.as_bytes() {
+            [b'<', b'/', rest @ ..] => {
+                let Reader { names, open, .. } = &*self.reader;
+                let expected = open[self.floor..].last().map_or(&[][..], |open| &names.as_bytes()[open.name_start..]);
+                let length = expected.len();
+                if length == 0 || rest.get(length) != Some(&b'>') || !expected.iter().zip(rest).all(|(a, b)| a == b) {
+                    return self.other_token(text, survey);
                 }
-                Ok(Event::Eof) => return Ok(()),
-                Err(error) => Err(tokenizer_fault(&error)),
+                self.close();
+                Ok(length + 3)
             }
-            .map_err(|fault| fault.shifted(at))?;
+            [b'<', b'!' | b'?', ..] | [b'&', ..] => self.other_token(text, survey),
+            [b'<', rest @ ..] => {
+                let plain = plain_name(rest);
+                if plain > 0 && rest.get(plain) == Some(&b'>') {
+                    return self.start(&text[1..=plain], &text[1..=plain], 0).map(|()| plain + 2);
+                }
+                let Some(length) = tag_length(text.as_bytes(), b'>') else { return self.other_token(text, survey) };
+                let inside = &text[1..length - 1];
+                self.any_start(inside.strip_suffix('/').unwrap_or(inside), inside.ends_with('/')).map(|()| length)
+            }
+            bytes => {
+                let length = find(*b"<&", bytes).unwrap_or(bytes.len());
+                self.character_data(&text[..length], survey).map(|()| length)
+            }
         }
     }
 
+    #[inline(never)]
+    fn other_token(&mut self, text: &str, survey: Survey) -> Result<usize, Fault> {
+        let mut tokens = quick_xml::Reader::from_str(text);
+        tokens.config_mut().allow_unmatched_ends = true;
+        match tokens.read_event().map_err(|error| tokenizer_fault(&error))? {
+            Event::Start(tag) => self.any_start(&tag, false),
+            Event::Empty(tag) => self.any_start(&tag, true),
+            Event::End(tag) => self.end(&tag),
+            Event::Text(text) => self.character_data(&text, survey),
+            Event::GeneralRef(reference) => self.reference(&reference),
+            Event::CData(text) => self.inside_root().and_then(|()| self.characters(&text, survey)),
+            Event::Comment(text) => self.aside(Kind::Comment, &text),
+            Event::PI(text) => self.aside(Kind::Instruction, &text),
+            Event::Decl(_) => dtd::check_instruction("xml"),
+            Event::DocType(_) => Err(Fault::new(0, "a DOCTYPE cannot stand here", "put it before the root element")),
+            Event::Eof => Err(tokenizer_fault(&Error::Syntax(SyntaxError::UnclosedTag))),
+        }?;
+        Ok(tokens.buffer_position() as usize)
+    }
+
+    /// `tag` is what stands between the delimiters.
+    #[inline(never)]
+    fn any_start(&mut self, tag: &str, is_empty: bool) -> Result<(), Fault> {
+        let qualified = &tag[..tag.bytes().position(|byte| is_space(byte.into())).unwrap_or(tag.len())];
+        let local = if self.after_root { 0 } else { local_start(qualified).map_err(|fault| fault.shifted(1))? };
+        self.start(tag, qualified, local)?;
+        if is_empty {
+            self.close();
+        }
+        Ok(())
+    }
+
+    /// `local` is where the local part of the name begins.
     #[inline]
-    fn start(&mut self, tag: &BytesStart) -> Result<(), Fault> {
+    fn start(&mut self, tag: &str, qualified: &str, local: usize) -> Result<(), Fault> {
         let Reader { names, open, scope, attributes } = &mut *self.reader;
         if self.after_root || open.len() == MAX_DEPTH {
             return Err(self.misplaced_element());
         }
-        let qualified = tag.name().into_inner();
-        let local = local_start(qualified).map_err(|fault| fault.shifted(1))?;
         let (bindings, dtd) = (scope.bindings.len(), &self.document.prolog.dtd);
         attributes.clear();
         if tag.len() > qualified.len() || !dtd.attributes.is_empty() {

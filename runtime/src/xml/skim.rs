@@ -1,6 +1,6 @@
 //! Finds where markup begins and ends, and checks nothing. The reader refuses whatever this misjudges.
 
-use memchr::{memchr, memmem};
+use memchr::{memchr2, memmem};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Markup {
@@ -14,10 +14,10 @@ pub(super) enum Markup {
 /// The kind, start and end of the first markup from `at` on, or `None` if the bytes end first.
 #[inline]
 pub(super) fn next_markup(bytes: &[u8], at: usize) -> Option<(Markup, usize, usize)> {
-    let start = if *bytes.get(at)? == b'<' { at } else { at + memchr(b'<', &bytes[at..])? };
+    let start = if *bytes.get(at)? == b'<' { at } else { at + find([b'<'; 2], &bytes[at..])? };
     let rest = &bytes[start..];
     let (markup, length) = match *rest.get(1)? {
-        b'/' => (Markup::End, 1 + rest.iter().position(|&byte| byte == b'>')?),
+        b'/' => (Markup::End, 1 + find([b'>'; 2], rest)?),
         b'!' | b'?' => (Markup::Other, other_length(rest)?),
         _ => {
             let length = tag_length(rest, b'>')?;
@@ -38,14 +38,30 @@ fn other_length(bytes: &[u8]) -> Option<usize> {
     }
 }
 
+/// The first of two bytes. Most texts and names end within a word or two, before `memchr` would have begun.
+#[inline]
+pub(super) fn find([one, other]: [u8; 2], bytes: &[u8]) -> Option<usize> {
+    const ONES: u64 = u64::MAX / 255;
+    let zeros = |word: u64| word.wrapping_sub(ONES) & !word & (ONES << 7);
+    let mut passed = 0;
+    for word in bytes.as_chunks().0.iter().take(3).map(|&word| u64::from_le_bytes(word)) {
+        let found = zeros(word ^ (ONES * u64::from(one))) | zeros(word ^ (ONES * u64::from(other)));
+        if found != 0 {
+            return Some(passed + found.trailing_zeros() as usize / 8);
+        }
+        passed += 8;
+    }
+    Some(passed + memchr2(one, other, &bytes[passed..])?)
+}
+
 /// Up to and with the first `>` or `also` outside quotes.
 #[inline]
-fn tag_length(bytes: &[u8], also: u8) -> Option<usize> {
+pub(super) fn tag_length(bytes: &[u8], also: u8) -> Option<usize> {
     let mut at = 1;
     loop {
         match *bytes.get(at)? {
             byte if byte == b'>' || byte == also => return Some(at + 1),
-            quote @ (b'"' | b'\'') => at += 2 + memchr(quote, &bytes[at + 1..])?,
+            quote @ (b'"' | b'\'') => at += 2 + find([quote; 2], &bytes[at + 1..])?,
             _ => at += 1,
         }
     }

@@ -38,13 +38,30 @@ pub struct Piece {
 }
 
 impl Piece {
+    pub(crate) fn len(&self) -> usize {
+        self.bytes.len()
+    }
+
     /// Just some open tags, to learn what a reader makes of them.
     pub fn of_context(document: Arc<Document>, context: Vec<OpenTag>) -> Self {
         Self { document, context, bytes: Vec::new(), offset: 0, after_root: false, is_last: false }
     }
 }
 
+/// What one of several processes reads.
+pub struct Share {
+    /// For each document, the offsets that its nodes may have, and whether this process opens it.
+    pub documents: Vec<(Range<u64>, bool)>,
+    /// Of a document with more stored bytes, all processes open it and each takes some pieces.
+    pub largest_whole: u64,
+    pub process: usize,
+    pub processes: usize,
+}
+
 pub struct Splitter<'a> {
+    share: Option<&'a Share>,
+    /// How many pieces of the current document have been cut.
+    pieces: usize,
     sources: &'a [Source],
     folders: &'a DtdFolders,
     piece_size: usize,
@@ -65,6 +82,8 @@ pub type Holder<'a, E> = dyn FnMut(Piece, u64) -> Result<Option<usize>, E> + 'a;
 impl<'a> Splitter<'a> {
     pub fn new(sources: &'a [Source], folders: &'a DtdFolders, piece_size: usize) -> Self {
         Self {
+            share: None,
+            pieces: 0,
             sources,
             folders,
             piece_size,
@@ -81,7 +100,40 @@ impl<'a> Splitter<'a> {
         self.finished.1 + self.current.as_ref().map_or(0, |cutting| cutting.input.decoder.stored_bytes())
     }
 
+    pub fn for_share(self, share: Option<&'a Share>) -> Self {
+        Self { share, ..self }
+    }
+
     pub fn next<E: From<ReadError>>(&mut self, holder: &mut Holder<E>) -> Result<Option<Piece>, E> {
+        let Some(share) = self.share else { return self.next_of_any(holder) };
+        loop {
+            while let Some((offsets, false)) = share.documents.get(self.next_source).filter(|_| self.current.is_none())
+            {
+                self.starts.push(offsets.start);
+                self.next_source += 1;
+            }
+            let Some(piece) = self.next_of_any(holder)? else { return Ok(None) };
+            let (index, offsets) = (piece.document.index, &share.documents[piece.document.index].0);
+            if piece.offset + piece.bytes.len() as u64 >= offsets.end - offsets.start {
+                let hint = "unpack it; the sources of one job may have 4 TiB in all";
+                return Err(ReadError::new(
+                    index,
+                    piece.offset,
+                    Fault::new(0, "this source is too large for its size as stored", hint),
+                    None,
+                )
+                .into());
+            }
+            self.pieces += 1;
+            if self.sources[index].size().is_none_or(|size| size <= share.largest_whole)
+                || self.pieces % share.processes == share.process
+            {
+                return Ok(Some(piece));
+            }
+        }
+    }
+
+    fn next_of_any<E: From<ReadError>>(&mut self, holder: &mut Holder<E>) -> Result<Option<Piece>, E> {
         let mut cutting = match self.current.take() {
             Some(cutting) => cutting,
             None if self.next_source == self.sources.len() => return Ok(None),
@@ -100,13 +152,15 @@ impl<'a> Splitter<'a> {
     fn open_next(&mut self) -> Result<Cutting, ReadError> {
         let (index, source) = (self.next_source, &self.sources[self.next_source]);
         self.next_source += 1;
-        self.starts.push(self.finished.0);
+        let base = self.share.map_or(self.finished.0, |share| share.documents[index].0.start);
+        self.starts.push(base);
+        self.pieces = index;
         let decoder = Decoder::open(source).map_err(|error| ReadError::decoding(index, 0, error, source))?;
         let mut input = Buffered { source: source.clone(), index, decoder, bytes: Vec::new(), offset: 0, more: true };
         let root = input.find_root()?;
         let prolog = self.prolog(&input, root)?;
         input.take(root);
-        let document = Arc::new(Document { index, base: self.finished.0, prolog });
+        let document = Arc::new(Document { index, base, prolog });
         Ok(Cutting { input, document, context: Vec::new(), skim: Skim::default() })
     }
 

@@ -6,6 +6,7 @@ mod case;
 mod datalog;
 mod documents;
 mod edits;
+mod fuzz;
 mod patches;
 mod queries;
 mod rules;

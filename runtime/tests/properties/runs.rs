@@ -74,11 +74,21 @@ fn formatting_changes_no_meaning_and_settles_at_once() {
     for seed in seeds(150) {
         let mut case = Case::new(seed);
         let (expected, gaps) = (run(&case, &compact()).ok(), ["", " ", "\n", "  % a, 'b'.\n\n\n"]);
-        let parts = case.mapping.file.text.split_inclusive(['[', '(']).map(|part| part.to_owned() + gaps[case.rng.usize(..4) * usize::from(part.ends_with("b["))]);
-        let formatted = rules::format(&SourceFile::new("rules", &parts.collect::<String>().replace(" -> ", "→").replace("), ", "),")));
+        let parts = case
+            .mapping
+            .file
+            .text
+            .split_inclusive(['[', '('])
+            .map(|part| part.to_owned() + gaps[case.rng.usize(..4) * usize::from(part.ends_with("b["))]);
+        let formatted = rules::format(&SourceFile::new(
+            "rules",
+            &parts.collect::<String>().replace(" -> ", "→").replace("), ", "),"),
+        ));
         let file = SourceFile::new("rules", &formatted);
         assert_eq!(rules::format(&file), formatted, "{case}");
-        case.mapping = heptox_compiler::check(file.clone(), &rules::parse(&file).unwrap(), None, case.mapping.target.clone()).unwrap();
+        case.mapping =
+            heptox_compiler::check(file.clone(), &rules::parse(&file).unwrap(), None, case.mapping.target.clone())
+                .unwrap();
         assert_eq!(run(&case, &compact()).ok(), expected, "{case}");
     }
 }

@@ -73,12 +73,12 @@ pub fn write_out(name: &str, folder: &Path) -> Result<String> {
     let sources = with_extension(example, "xml").filter(|file| name_of(file.path()) != "expected.xml");
     let arguments: Vec<String> =
         with_extension(example, "rules").chain(sources).map(|file| word(&target(file))).collect();
-    Ok(format!("Wrote {}. Run it with:\n  heptox run {}\n", folder.display(), arguments.join(" ")))
+    Ok(format!("Wrote the example. Run it with:\n  heptox run {}\n", arguments.join(" ")))
 }
 
 /// A path as one word for a shell.
 pub fn word(path: &Path) -> String {
-    let text = path.display().to_string();
+    let text = path.strip_prefix(".").unwrap_or(path).display().to_string();
     let is_plain = text.chars().all(|c| c.is_alphanumeric() || "/._-".contains(c));
     if is_plain { text } else { format!("'{}'", text.replace('\'', r"'\''")) }
 }

@@ -2,6 +2,8 @@
 
 mod answers;
 mod check;
+mod cluster;
+mod completions;
 mod destination;
 mod example;
 mod explain;
@@ -27,7 +29,7 @@ mod watch;
 
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
@@ -69,6 +71,7 @@ enum Command {
     Invite(peer::Invite),
     Join(peer::Join),
     Leave(peer::Leave),
+    Completions(completions::Completions),
 }
 
 /// How a command that did its work came out.
@@ -99,6 +102,7 @@ fn main() -> ExitCode {
         Command::Invite(command) => command.execute(),
         Command::Join(command) => command.execute(),
         Command::Leave(command) => command.execute(),
+        Command::Completions(command) => command.execute(Arguments::command()),
     };
     match outcome {
         Ok(Outcome::Done) => ExitCode::SUCCESS,

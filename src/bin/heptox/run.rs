@@ -11,6 +11,7 @@ use heptox_runtime::live::LiveView;
 use heptox_runtime::{Settings, Statistics};
 use indicatif::{DecimalBytes, HumanCount};
 
+use crate::cluster::ClusterArguments;
 use crate::destination::Destination;
 use crate::job::Job;
 use crate::{Outcome, inputs, progress, report};
@@ -33,6 +34,8 @@ pub struct Run {
     /// Print sizes, row counts, times and peak memory to standard error
     #[arg(long)]
     stats: bool,
+    #[command(flatten)]
+    cluster: ClusterArguments,
 }
 
 impl Run {
@@ -43,7 +46,13 @@ impl Run {
         let (mapping, mut settings) = self.job.load()?;
         let (destination, sources) = (Destination::new(self.output.as_deref(), paths)?, self.job.sources());
         settings.workers = self.workers.and_then(|workers| NonZeroUsize::new(workers.into()));
-        if self.patches.is_empty() {
+        if let Some(hosts) = &self.cluster.hosts {
+            let (statistics, bytes_sent) = self.cluster.run(hosts, &mapping, &sources, &settings, &destination)?;
+            if self.stats {
+                print_statistics(&mapping, &statistics);
+                row("sent", DecimalBytes(bytes_sent).to_string());
+            }
+        } else if self.patches.is_empty() {
             let mapped =
                 progress::with_bar(&sources, &settings, |it| heptox_runtime::materialize(&mapping, &sources, it))?;
             destination.write(|out| mapped.write_to(out))?;
@@ -51,6 +60,8 @@ impl Run {
             if self.stats {
                 print_statistics(&mapping, &mapped.statistics);
             }
+            // The process is about to end, and need not give the memory back bit by bit.
+            std::mem::forget(mapped);
         } else {
             let mut view = LiveView::open(mapping, &sources, &settings)?;
             self.print_time("open", started.elapsed());

@@ -35,22 +35,30 @@ fn reasons(rule: &Rule, atom: usize) -> Vec<Reason<'_>> {
 }
 
 impl Mapping {
+    fn head_atoms(&self) -> impl Iterator<Item = (&Rule, usize)> + Clone {
+        self.rules.iter().flat_map(|rule| (0..rule.head.len()).map(move |atom| (rule, atom)))
+    }
+
+    /// Whether some source could give the atom's node a second value.
+    fn is_prone(&self, rule: &Rule, atom: usize) -> bool {
+        let class = self.head_atoms().filter(|(other, at)| other.head[*at].class == rule.head[atom].class);
+        let is_shared = |reason: &Reason| class.clone().all(|(other, at)| reasons(other, at).contains(reason));
+        rule.head[atom].value.is_some() && !reasons(rule, atom).iter().any(is_shared)
+    }
+
+    pub fn may_have_two_values(&self) -> bool {
+        self.head_atoms().any(|(rule, atom)| self.is_prone(rule, atom))
+    }
+
     /// A mapping with the same conflicts and as little else as possible, or `None` if there can be none.
     pub fn conflict_prone(&self, is_one_document: bool) -> Option<Self> {
-        let atoms = || self.rules.iter().flat_map(|rule| (0..rule.head.len()).map(move |atom| (rule, atom)));
-        let is_safe = |rule: &Rule, atom: usize| {
-            let class = atoms().filter(|(other, at)| other.head[*at].class == rule.head[atom].class);
-            reasons(rule, atom)
-                .iter()
-                .any(|reason| class.clone().all(|(other, at)| reasons(other, at).contains(reason)))
-        };
         let has_one_root = self.rules.iter().all(|rule| {
             let is_root = |term: &Term| matches!(*term, Term::Node(at) if rule.clause.body.atoms[at].parent.is_none() && !rule.clause.body.atoms[at].descendant);
             let root = &rule.head[0];
             root.class == self.rules[0].head[0].class && root.fixed_name().is_some() && root.id.arguments.iter().all(|it| is_one_document && is_root(&it.term))
         });
         let pruned = |rule: &Rule| {
-            let prone = (0..rule.head.len()).filter(|&atom| rule.head[atom].value.is_some() && !is_safe(rule, atom));
+            let prone = (0..rule.head.len()).filter(|&atom| self.is_prone(rule, atom));
             let mut kept: Vec<usize> =
                 prone.flat_map(|atom| rule.head_lineage(atom)).chain((!has_one_root).then_some(0)).collect();
             kept.sort_unstable();

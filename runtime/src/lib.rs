@@ -28,6 +28,6 @@ pub use allowance::{Allowance, Exceeded};
 pub use answer::{Row, answer, answer_materialized, answer_translated};
 pub use explain::{Explanation, explain};
 pub use load::{Bundle, load_arrows, load_rules, read_file, read_rules};
-pub use materialize::{Materialized, Statistics, materialize};
+pub use materialize::{Materialized, Statistics, materialize, materialize_through};
 pub use settings::{Progress, Settings};
 pub use xml::{DtdFolders, Source};

@@ -1,6 +1,9 @@
 //! The whole job: sources in, the mapped document out.
 
 use std::io::{self, Write};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::mpsc::SyncSender;
 use std::time::{Duration, Instant};
 
 use heptox_compiler::Mapping;
@@ -9,11 +12,11 @@ use heptox_grammar::{Diagnostic, Diagnostics};
 
 use crate::dataflow::Table;
 use crate::evaluate::{Evaluation, Input};
-use crate::glue::{self, Parts};
+use crate::glue::{self, Manner, Parts};
 use crate::values::Word;
 use crate::{Progress, Settings, Source, warnings, xml};
 
-/// The mapped document, whole and in memory, so that a late conflict leaves no partial output.
+/// The mapped document, less what went to an outlet. It is held so that a late conflict leaves no partial output.
 pub struct Materialized {
     segments: Vec<Vec<u8>>,
     pub warnings: Vec<Diagnostic>,
@@ -68,6 +71,16 @@ impl Materialized {
 }
 
 pub fn materialize(mapping: &Mapping, sources: &[Source], settings: &Settings) -> Result<Materialized, Diagnostics> {
+    materialize_through(mapping, sources, settings, None)
+}
+
+/// The same, but the start of a long document may go to the outlet. Once anything has, it cannot fail.
+pub fn materialize_through(
+    mapping: &Mapping,
+    sources: &[Source],
+    settings: &Settings,
+    outlet: Option<SyncSender<Vec<u8>>>,
+) -> Result<Materialized, Diagnostics> {
     let started = Instant::now();
     let input = Input { sources, settings, mapping: Some(mapping) };
     let evaluation = input.evaluate(|spread| plan_mapping(mapping, spread))?;
@@ -78,16 +91,20 @@ pub fn materialize(mapping: &Mapping, sources: &[Source], settings: &Settings) -
     let parts = Parts::new(mapping, plan, values);
     let locate =
         |node: Word| evaluation.whereabouts(node).map(|(document, offset)| xml::locate(&sources[document], offset));
-    let written = glue::write_document(
-        mapping,
-        &parts,
-        &values.lookup(),
-        &harvest.outputs,
-        settings.indent,
-        evaluation.workers,
-        &locate,
-    )?;
-    let bytes_written = written.segments.iter().flatten().map(Vec::len).sum();
+    let bytes_sent = Arc::new(AtomicUsize::new(0));
+    let outlet = outlet.map(|outlet| {
+        let bytes_sent = Arc::clone(&bytes_sent);
+        move |segment: Vec<u8>| {
+            bytes_sent.fetch_add(segment.len(), Ordering::Relaxed);
+            // A receiver that has gone has its own error to report.
+            let _ = outlet.send(segment);
+        }
+    });
+    let manner =
+        Manner { indent: settings.indent, workers: evaluation.workers, outlet: outlet.as_ref().map(|it| it as _) };
+    let written = glue::write_document(mapping, &parts, &values.lookup(), &harvest.outputs, manner, &locate)?;
+    let bytes_written =
+        bytes_sent.load(Ordering::Relaxed) + written.segments.iter().flatten().map(Vec::len).sum::<usize>();
     let statistics = Statistics::new(mapping, &evaluation, bytes_written, matching, started.elapsed() - matching);
     let Evaluation { plan, values, harvest, .. } = evaluation;
     drop((harvest.outputs, values));
@@ -95,8 +112,13 @@ pub fn materialize(mapping: &Mapping, sources: &[Source], settings: &Settings) -
     let mut warnings = Vec::new();
     if settings.warn {
         let dry: Vec<usize> = (0..mapping.rules.len()).filter(|&rule| statistics.glued_rows[rule] == 0).collect();
-        warnings.extend(warnings::dry_rules(mapping, &dry, input)?);
-        warnings.extend(warnings::padding(mapping, &plan, &harvest.padding, written.padded, input)?);
+        // These read the sources again. If that fails, the result is still right.
+        let unknown = |error: Diagnostic| {
+            vec![Diagnostic::warning(format!("cannot look for causes to warn of: {}", error.message))]
+        };
+        warnings.extend(warnings::dry_rules(mapping, &dry, input).unwrap_or_else(unknown));
+        warnings
+            .extend(warnings::padding(mapping, &plan, &harvest.padding, written.padded, input).unwrap_or_else(unknown));
     }
     let Some(segments) = written.segments else {
         warnings.push(glue::no_root(mapping));

@@ -4,6 +4,7 @@ use std::cmp::Ordering;
 
 use heptox_grammar::dtd::AttributeKind;
 use heptox_grammar::rules::NodeKind;
+use smallvec::SmallVec;
 
 use super::facts::{Facts, TOP};
 use super::{Type, Types, effort};
@@ -45,7 +46,7 @@ impl Facts<'_> {
     }
 
     pub(super) fn merge(&mut self, one: usize, other: usize) {
-        let mut waiting = vec![(one, other)];
+        let mut waiting = SmallVec::<[_; 4]>::from_slice(&[(one, other)]);
         while let Some((one, other)) = waiting.pop() {
             let (one, other) = (self.find(one), self.find(other));
             let (kept, gone) = (one.min(other), one.max(other));
@@ -69,7 +70,7 @@ impl Facts<'_> {
     /// An element has one attribute of each name, a document one root, and the DTD allows some children only once.
     fn merge_siblings(&mut self) -> bool {
         let mut has_changed = false;
-        let mut children: Vec<(usize, usize)> =
+        let mut children: SmallVec<[(usize, usize); 64]> =
             self.live().filter_map(|node| Some((self.parent(node)?, node))).collect();
         children.sort_unstable();
         for family in children.chunk_by(|a, b| a.0 == b.0) {
@@ -93,7 +94,7 @@ impl Facts<'_> {
             _ if parent == TOP => self.world.is_one_document,
             _ if a.kind == NodeKind::Attribute && b.kind == a.kind && a.name.is_some() => a.name == b.name,
             (Some(types), &[only]) => {
-                b.types == a.types && self.nodes[parent].types.iter().all(|&it| types.all[it].single.contains(only))
+                b.has_type(only) && self.nodes[parent].types.iter().all(|&it| types.all[it].single.contains(only))
             }
             _ => false,
         }
@@ -120,16 +121,29 @@ impl Facts<'_> {
         }
     }
 
+    /// The usual case: it and its parent have one type each, and those agree.
+    fn is_settled(&self, node: usize, types: &Types) -> bool {
+        let (own, parent) = (&self.nodes[node], self.parent(node).map(|parent| &self.nodes[parent].types[..]));
+        own.name.is_some()
+            && own.above.is_empty()
+            && matches!((&own.types[..], parent), (&[down], Some(&[up])) if types.all[up].children.contains(down))
+    }
+
     fn narrow_types(&mut self, types: &Types) -> bool {
         let mut has_changed = false;
-        for node in self.live().collect::<Vec<_>>() {
+        for node in 1..self.nodes.len() {
+            if self.nodes[node].same != node || self.is_settled(node, types) {
+                continue;
+            }
             let (known, mut own) = (self.nodes[node].types.len(), std::mem::take(&mut self.nodes[node].types));
-            if let (None, Term::Constant(local)) = (&self.nodes[node].name, self.normal(&Term::Name(node))) {
+            if self.nodes[node].name.is_none()
+                && let Term::Constant(local) = self.normal(&Term::Name(node))
+            {
                 own.retain(|&mut it| types.all[it].local == local.text);
             }
             let above = self.nodes[node].above.iter().map(|&up| (self.find(up), false));
             for (up, is_parent) in
-                self.parent(node).map(|parent| (parent, true)).into_iter().chain(above).collect::<Vec<_>>()
+                self.parent(node).map(|parent| (parent, true)).into_iter().chain(above).collect::<SmallVec<[_; 4]>>()
             {
                 let holds = |up: usize, down| {
                     if is_parent { &types.all[up].children } else { &types.all[up].below }.contains(down)
@@ -218,7 +232,7 @@ impl Facts<'_> {
                 let &[own] = &self.nodes[node].types[..] else { continue };
                 for &child in types.all[own].required.iter().filter(|&&it| wanted(&types.all[it])) {
                     if self.find(node) == node
-                        && !self.live().any(|it| self.nodes[it].types[..] == [child] && self.parent(it) == Some(node))
+                        && !self.live().any(|it| self.nodes[it].has_type(child) && self.parent(it) == Some(node))
                     {
                         self.add_typed(child, types, Some(node));
                     }
@@ -237,7 +251,7 @@ impl Facts<'_> {
         for reference in self.live().filter(|&node| self.is_attribute(node, &AttributeKind::IdRef)).collect::<Vec<_>>()
         {
             let value = self.normal(&Term::Value(reference));
-            if !self.live().any(|node| self.nodes[node].types[..] == [id] && self.normal(&Term::Value(node)) == value) {
+            if !self.live().any(|node| self.nodes[node].has_type(id) && self.normal(&Term::Value(node)) == value) {
                 let referent = self.add_typed(id, types, None);
                 self.equate(&Term::Value(referent), &value);
             }

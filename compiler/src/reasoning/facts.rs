@@ -28,6 +28,13 @@ pub struct Node {
     pub types: Numbers,
 }
 
+impl Node {
+    /// Whether it can have no other.
+    pub(super) fn has_type(&self, number: usize) -> bool {
+        matches!(self.types[..], [only] if only == number)
+    }
+}
+
 /// The node of each atom.
 #[derive(Clone, Default)]
 pub struct Binding(pub Vec<(AtomId, usize)>);
@@ -90,6 +97,9 @@ impl<'w> Facts<'w> {
     /// The same, where one of the block's atoms is a known node.
     pub fn with_same(&self, block: &Block, binding: &mut Binding, same: Option<(AtomId, usize)>) -> Option<Self> {
         let mut facts = self.clone();
+        facts.nodes.reserve(2 * block.atoms.len());
+        facts.rewrites.reserve(block.conditions.len());
+        binding.0.reserve(block.atoms.len());
         for (id, atom) in &block.atoms {
             let parent = atom.parent.map_or(Some(TOP), |parent| binding.node(parent)).expect("parents come first");
             binding.0.push((*id, facts.add_atom(atom, parent)));
@@ -182,7 +192,7 @@ impl<'w> Facts<'w> {
 
     /// The simplest term that is known to have the same value.
     pub fn normal(&self, term: &Term) -> Term {
-        let mut term = match term {
+        let term = match term {
             Term::Call(Function::Number, arguments) => return self.normal(&arguments[0]),
             Term::Call(function, arguments) => {
                 self.call(*function, arguments.iter().map(|it| self.normal(it)).collect())
@@ -191,10 +201,12 @@ impl<'w> Facts<'w> {
             Term::Name(node) if let Some(name) = &self.nodes[self.find(*node)].name => return Term::text(&name.local),
             _ => term.atom().map_or_else(|| term.clone(), |node| term.on(self.find(node))),
         };
-        while let Some((_, simpler)) = self.rewrites.iter().find(|(from, _)| *from == term) {
-            term = simpler.clone();
-        }
-        term
+        let is_same = |one: &Term, other: &Term| match (one, other) {
+            (Term::Value(one), Term::Value(other)) => one == other,
+            _ => std::mem::discriminant(one) == std::mem::discriminant(other) && one == other,
+        };
+        let simpler = |term: &Term| self.rewrites.iter().find(|(from, _)| is_same(from, term)).map(|(_, to)| to);
+        std::iter::successors(simpler(&term), |term| simpler(term)).last().cloned().unwrap_or(term)
     }
 
     fn call(&self, function: Function, mut arguments: Vec<Term>) -> Term {

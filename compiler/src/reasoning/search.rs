@@ -5,7 +5,7 @@ use heptox_grammar::rules::NodeKind;
 use super::effort;
 use super::facts::{Binding, Facts, TOP};
 use crate::query::Block;
-use crate::{Atom, Condition, Term};
+use crate::{Atom, Condition, Name, Term};
 
 struct Search<'a> {
     facts: &'a Facts<'a>,
@@ -48,11 +48,14 @@ impl Facts<'_> {
         Search { facts: self, block, due }.extend(0, binding, accept)
     }
 
+    #[inline(always)]
     fn fits(&self, atom: &Atom, parent: usize, node: usize) -> bool {
         let own = &self.nodes[node];
+        let is_named =
+            |name: &Name| own.name.as_ref().is_some_and(|it| it.local.len() == name.local.len() && it == name);
         own.kind == atom.kind
             && (atom.descendant || self.parent(node) == Some(parent))
-            && (atom.kind == NodeKind::Text || atom.name.is_none() || atom.name == own.name)
+            && (atom.kind == NodeKind::Text || atom.name.as_ref().is_none_or(is_named))
             && atom.document.is_none_or(|document| own.document == Some(document))
             && (!atom.descendant || self.is_above(parent, node))
     }

@@ -111,7 +111,8 @@ pub fn format(file: &SourceFile) -> String {
             out.push('\n');
         }
         while !rest.is_empty() {
-            let indent = opened_at.last().map_or(usize::from(hangs), |outer| outer + usize::from(!closes(rest[0].text)));
+            let indent =
+                opened_at.last().map_or(usize::from(hangs), |outer| outer + usize::from(!closes(rest[0].text)));
             let line;
             (line, rest) = rest.split_at(break_point(rest, indent).unwrap_or(rest.len()));
             out.push_str(&"    ".repeat(indent));

@@ -23,30 +23,28 @@ pub fn distinct<'scope>(
     keys: usize,
     positions: usize,
 ) -> Stream<'scope, Time, Rows> {
+    let mut groups = Groups::new(columns.len(), positions);
     let key = columns[..keys].to_vec();
     let pact = DistributorPact(move |workers| ByKey::new(key, workers));
-    let mut groups = Groups::new(columns.len(), positions);
     let mut waiting = BTreeMap::new();
     input.unary_frontier::<NoopBuilder<Rows>, _, _, _>(pact, "Distinct", move |_, _| {
         move |(input, frontier), output| {
             input.for_each(|capability, rows| {
                 let mut unread = rows.table.rows();
                 for run in rows.changes.chunk_by(|a, b| a.0 == b.0) {
-                    let new = || (capability.delayed(&run[0].0, 0), Table::new(columns.len()), Vec::new());
-                    let (_, table, diffs) = waiting.entry(run[0].0).or_insert_with(new);
+                    let mut table = Table::with_capacity(columns.len(), run.len());
                     for row in unread.by_ref().take(run.len()) {
                         table.push_with(|projected| projected.extend(columns.iter().map(|&column| row[column])));
                     }
-                    diffs.extend(run.iter().map(|&(_, diff)| diff));
+                    let new = || (capability.delayed(&run[0].0, 0), Vec::new());
+                    waiting.entry(run[0].0).or_insert_with(new).1.push((table, run.iter().map(|it| it.1).collect()));
                 }
             });
             while let Some(entry) = waiting.first_entry().filter(|entry| !frontier.less_equal(entry.key())) {
-                let (time, (capability, table, diffs)) = entry.remove_entry();
+                let (time, (capability, received)) = entry.remove_entry();
                 let is_all_there_is = groups.is_empty() && waiting.is_empty() && frontier.is_empty();
                 let mut changed = RowsBuilder::default();
-                groups.apply(&table, &diffs, !is_all_there_is, |row, diff| {
-                    changed.push(row.iter().copied(), (time, diff))
-                });
+                groups.apply(&received, !is_all_there_is, |row, diff| changed.push(row.iter().copied(), (time, diff)));
                 let mut session = output.session_with_builder(&capability);
                 while let Some(rows) = changed.finish() {
                     session.give_container(rows);
@@ -68,6 +66,9 @@ struct Groups {
     free: Vec<usize>,
 }
 
+/// A row's first value, its container and its index there. Sorting on the copy touches no row.
+type Entry = (Word, u32, u32);
+
 fn hash(words: &[Word]) -> u64 {
     words.iter().fold(0, |hash, word| Word::mix(hash, word.0))
 }
@@ -82,30 +83,42 @@ impl Groups {
         self.index.is_empty()
     }
 
-    fn apply(&mut self, table: &Table, diffs: &[Diff], remember: bool, mut emit: impl FnMut(&[Word], Diff)) {
-        let values = self.values;
+    fn apply(&mut self, received: &[(Table, Vec<Diff>)], remember: bool, mut emit: impl FnMut(&[Word], Diff)) {
+        let (values, width) = (self.values, self.rows.width());
         let (mut changes, mut before) = (Vec::new(), Vec::new());
-        for group in table.sorted_from(0).chunk_by(|&a, &b| table.row(a)[..values] == table.row(b)[..values]) {
-            if let (&[only], false) = (group, remember) {
-                if diffs[only] > 0 {
-                    emit(table.row(only), 1);
+        let row = |&(_, container, index): &Entry| received[container as usize].0.row(index as usize);
+        let diff = |&(_, container, index): &Entry| received[container as usize].1[index as usize];
+        let mut entries: Vec<Entry> = Vec::with_capacity(received.iter().map(|(table, _)| table.len()).sum());
+        for (container, (table, _)) in (0..).zip(received) {
+            let first = |row: &[Word]| row[..values].first().copied().unwrap_or_default();
+            entries.extend((0..).zip(table.rows()).map(|(index, row)| (first(row), container, index)));
+        }
+        entries.sort_unstable_by_key(|&(first, ..)| first);
+        for run in entries.chunk_by_mut(|a, b| a.0 == b.0) {
+            run.sort_unstable_by_key(row);
+            for group in run.chunk_by(|a, b| row(a)[..values] == row(b)[..values]) {
+                if let ([only], false) = (group, remember) {
+                    if diff(only) > 0 {
+                        emit(row(only), 1);
+                    }
+                    continue;
                 }
-                continue;
-            }
-            changes.clear();
-            let same_rows = group.chunk_by(|&a, &b| table.row(a) == table.row(b));
-            changes.extend(same_rows.map(|same| (table.row(same[0]), same.iter().map(|&at| diffs[at]).sum::<Diff>())));
-            changes.retain(|&(_, diff)| diff != 0);
-            match changes[..] {
-                [] => {}
-                _ if remember => self.change_group(&mut changes, &mut before, &mut emit),
-                [(_, ..0)] => {}
-                [(row, _)] => emit(row, 1),
-                _ => {
-                    let least = |column: usize| changes.iter().map(|(row, _)| row[column]).min().unwrap_or_default();
-                    before.clear();
-                    before.extend((0..table.width()).map(least));
-                    emit(&before, 1);
+                changes.clear();
+                let same_rows = group.chunk_by(|a, b| row(a) == row(b));
+                changes.extend(same_rows.map(|same| (row(&same[0]), same.iter().map(diff).sum::<Diff>())));
+                changes.retain(|&(_, diff)| diff != 0);
+                match changes[..] {
+                    [] => {}
+                    _ if remember => self.change_group(&mut changes, &mut before, &mut emit),
+                    [(_, ..0)] => {}
+                    [(row, _)] => emit(row, 1),
+                    _ => {
+                        let least =
+                            |column: usize| changes.iter().map(|(row, _)| row[column]).min().unwrap_or_default();
+                        before.clear();
+                        before.extend((0..width).map(least));
+                        emit(&before, 1);
+                    }
                 }
             }
         }

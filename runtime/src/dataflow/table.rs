@@ -76,18 +76,6 @@ impl Table {
         self.words.shrink_to_fit();
     }
 
-    /// The indexes of the rows from `start` on, in the rows' order.
-    pub fn sorted_from(&self, start: usize) -> Vec<usize> {
-        // Sorting on a copy of the first column touches each row once instead of at every comparison.
-        let first = |index| self.row(index).first().copied().unwrap_or_default();
-        let mut order: Vec<(Word, usize)> = (start..self.len).map(|index| (first(index), index)).collect();
-        order.sort_unstable_by_key(|&(first, _)| first);
-        for run in order.chunk_by_mut(|a, b| a.0 == b.0) {
-            run.sort_unstable_by_key(|&(_, index)| self.row(index));
-        }
-        order.into_iter().map(|(_, index)| index).collect()
-    }
-
     /// Merges the rows from `start` on that differ only in their positions, keeping the earliest of each.
     pub fn keep_earliest(&mut self, start: usize, is_position: &[bool]) {
         let values = |index| self.row(index).iter().zip(is_position).filter(|(_, position)| !**position);

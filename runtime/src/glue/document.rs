@@ -4,18 +4,35 @@ use std::sync::{Mutex, PoisonError};
 
 use heptox_compiler::Mapping;
 use heptox_grammar::{Diagnostic, Place};
+use rayon::prelude::*;
 
 use super::conflict::two_roots;
-use super::parts::Parts;
-use super::siblings::{Gluer, Item, MANY, Padded};
-use super::writer::Writer;
+use super::parts::{PartId, Parts};
+use super::siblings::{Gluer, MANY, Padded};
+use super::writer::{Outlet, Writer};
 use crate::dataflow::Table;
 use crate::values::{Lookup, Word};
+
+pub struct Manner<'a> {
+    pub indent: bool,
+    pub workers: usize,
+    /// It is used only if no conflict can come to light later.
+    pub outlet: Option<&'a Outlet>,
+}
 
 pub struct Written {
     /// `None` if there is no root element to write.
     pub segments: Option<Vec<Vec<u8>>>,
     pub padded: Padded,
+}
+
+/// Every row claims the root, so only those that differ from the row before are looked at.
+fn claims<'r>(gluer: &Gluer, root: PartId, table: &'r Table) -> impl Iterator<Item = (PartId, &'r [Word])> {
+    let (key, mut previous) = (&gluer.parts[root].key, None);
+    let differs = move |row: &&'r [Word]| {
+        previous.replace(*row).is_none_or(|last| key.iter().any(|cell| cell.of(last) != cell.of(row)))
+    };
+    table.rows().filter(differs).map(move |row| (root, row))
 }
 
 /// `outputs` holds the rows for each of the plan's templates.
@@ -24,8 +41,7 @@ pub fn write_document(
     parts: &Parts,
     lookup: &Lookup,
     outputs: &[Vec<Table>],
-    indent: bool,
-    workers: usize,
+    Manner { indent, workers, outlet }: Manner,
     locate: &(dyn Fn(Word) -> Option<Place> + Sync),
 ) -> Result<Written, Diagnostic> {
     let count: usize = outputs.iter().flatten().map(Table::len).sum();
@@ -34,17 +50,13 @@ pub fn write_document(
     let threads = threads.flatten();
     let gluer = Gluer { parts, lookup, parallel: threads.is_some(), padded: Mutex::default() };
     let write = || {
-        let rows = || {
-            let templates = parts.roots.iter().zip(outputs);
-            templates
-                .flat_map(|(&root, tables)| tables.iter().flat_map(Table::rows).map(move |row| Item::alone(root, row)))
+        let templates = parts.roots.iter().zip(outputs);
+        let tables: Vec<_> = templates.flat_map(|(&root, tables)| tables.iter().map(move |it| (root, it))).collect();
+        let claims: Vec<_> = match gluer.parallel {
+            true => tables.par_iter().flat_map_iter(|&(root, table)| claims(&gluer, root, table)).collect(),
+            false => tables.iter().flat_map(|&(root, table)| claims(&gluer, root, table)).collect(),
         };
-        // Every row claims the root, so only those that differ from the row before are looked at.
-        let mut previous = None;
-        let differing = rows().filter(|item| {
-            previous.replace(*item).is_none_or(|last| last.part != item.part || !gluer.key(&last).eq(gluer.key(item)))
-        });
-        let roots = gluer.siblings(differing.map(|item| (item.part, item.row)), 0, None);
+        let roots = gluer.siblings(claims.into_iter(), 0, None);
         let mut writer = Writer::for_document(&gluer);
         match &roots.groups[..] {
             [] => {
@@ -53,7 +65,8 @@ pub fn write_document(
             }
             [root] => {
                 let first = &roots.items(root)[0];
-                let children = gluer.children(first, rows().filter(|item| parts[item.part].is_made_by(item.row)));
+                let children = gluer.below_root(first, &tables);
+                writer.outlet = outlet.filter(|_| count >= MANY && !mapping.may_have_two_values());
                 let written = writer.glued(first, &children, indent.then_some(0), &parts.declarations);
                 written.map_err(|conflict| {
                     let place = conflict.source_node.and_then(locate);

@@ -10,7 +10,7 @@ mod siblings;
 mod writer;
 
 pub use conflict::{Conflict, no_root, two_roots};
-pub use document::write_document;
+pub use document::{Manner, write_document};
 pub use parts::{Model, PartId, Parts, name_text, spelling};
 pub use siblings::{Gluer, Item, Padded, PaddedUse, Precedence, Siblings};
 pub use writer::{Open, Writer, Written};

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use hashbrown::HashMap;
+use hashbrown::{HashMap, HashSet};
 use heptox_compiler::plan::{Column, Output, Plan, Template};
 use heptox_compiler::{HeadAtom, HeadName, Mapping, Operand, Term};
 use heptox_grammar::Span;
@@ -45,7 +45,9 @@ pub struct Part {
     /// In the order in which they are written, if `is_straight`.
     pub children: Vec<PartId>,
     /// One row's children can be written as they stand: none are glued, and their order is fixed.
-    pub is_straight: bool,
+    is_straight: bool,
+    /// But not under these names, whose content models have another order.
+    reordering_names: HashSet<Word>,
     /// Its rule yields no null, so each row makes it.
     is_certain: bool,
     /// If all that it holds is a text: that text, its start tag and its end tag.
@@ -76,6 +78,11 @@ impl Part {
     pub fn is_copy(&self) -> bool {
         self.value.is_some() && self.kind == NodeKind::Element
     }
+    #[inline]
+    pub fn is_straight(&self, row: &[Word]) -> bool {
+        self.is_straight && (self.reordering_names.is_empty() || !self.reordering_names.contains(&self.name.of(row)))
+    }
+
     /// Whether this row makes a node: no null name or value, and not all of the id's variables null.
     #[inline(always)]
     pub fn is_made_by(&self, row: &[Word]) -> bool {
@@ -165,13 +172,22 @@ impl Parts {
 
     fn straighten(&self, part: &mut Part) {
         let model = part.spelling.as_ref().and_then(|_| self.model(part.name.of(&[])));
-        let slot = |child: &Part| child.spelling.as_ref().map(|_| Self::slot(model, child.kind, child.name.of(&[])));
-        let children = || part.children.iter().map(|&child| &self[child]);
-        let classes: hashbrown::HashSet<u32> = children().map(|child| child.class).collect();
-        part.is_straight = (part.spelling.is_some() || self.models.is_empty())
-            && classes.len() == part.children.len()
-            && children().all(|child| slot(child).is_some_and(|slot| slot.turn.is_none()));
-        part.children.sort_by_key(|&child| (slot(&self[child]).map(|slot| slot.number), self[child].rank));
+        let place = |model, &child: &PartId| {
+            let child = &self[child];
+            let slot = child.spelling.as_ref().map(|_| Self::slot(model, child.kind, child.name.of(&[])));
+            slot.filter(|slot| slot.turn.is_none()).map(|slot| (slot.number, child.rank))
+        };
+        part.children.sort_by_key(|child| place(model, child));
+        let is_in_order = |model| {
+            let places = part.children.iter().map(|child| place(model, child));
+            places.clone().all(|place| place.is_some()) && places.is_sorted()
+        };
+        let classes: HashSet<u32> = part.children.iter().map(|&child| self[child].class).collect();
+        part.is_straight = classes.len() == part.children.len() && is_in_order(model);
+        if part.spelling.is_none() {
+            let others = self.models.iter().filter(|(_, model)| !is_in_order(Some(model)));
+            part.reordering_names = others.map(|(&name, _)| name).collect();
+        }
     }
 }
 
@@ -181,7 +197,7 @@ struct Resolver<'a> {
     output: &'a Output,
     values: &'a Values,
     /// The classes in which names must be compared.
-    named_by_data: &'a hashbrown::HashSet<usize>,
+    named_by_data: &'a HashSet<usize>,
 }
 
 impl Resolver<'_> {
@@ -231,6 +247,7 @@ impl Resolver<'_> {
             order: self.order(atom),
             children: children.map(|child| self.add(child, parts)).collect(),
             is_straight: false,
+            reordering_names: HashSet::new(),
             is_certain: rule.clause.literals.is_empty()
                 && rule.clause.body.atoms.iter().all(|it| it.optional.is_none()),
             leaf: None,

@@ -7,9 +7,10 @@ use std::sync::{Mutex, PoisonError};
 use hashbrown::HashMap;
 use heptox_grammar::normalize_space;
 use heptox_grammar::rules::NodeKind;
-use rayon::slice::ParallelSliceMut;
+use rayon::prelude::*;
 
-use super::parts::{Model, Part, PartId, Parts};
+use super::parts::{Cell, Model, Part, PartId, Parts};
+use crate::dataflow::Table;
 use crate::values::{Lookup, Word};
 
 /// From this many items on, work is shared among threads.
@@ -86,6 +87,7 @@ impl<'a> Gluer<'a> {
     pub fn new(parts: &'a Parts, lookup: &'a Lookup<'a>) -> Self {
         Self { parts, lookup, parallel: false, padded: Mutex::default() }
     }
+
     /// The nodes directly below the one that all these items make, of which `parent` is any.
     pub fn children<'r>(&self, parent: &Item, items: impl Iterator<Item = Item<'r>> + Clone) -> Siblings<'r> {
         let model = self.parts.model(self.parts[parent.part].name.of(parent.row));
@@ -101,18 +103,58 @@ impl<'a> Gluer<'a> {
         model: Option<&Model>,
     ) -> Siblings<'r> {
         let (mut items, mut any_padded) = (Vec::with_capacity(count), false);
-        claims.for_each(|(id, row)| {
-            let part = &self.parts[id];
-            if part.is_made_by(row) {
-                any_padded |= part.key.iter().any(|cell| cell.of(row).is_padded());
-                let key = match part.key[..] {
-                    [only] => only.of(row).0,
-                    _ => part.key.iter().fold(0, |hash, cell| Word::mix(hash, cell.of(row).0)),
-                };
-                items.push(Item { row, part: id, class: part.class, key, first: part.position(0, row) });
+        claims.for_each(|(id, row)| items.extend(self.item(id, row, &mut any_padded)));
+        self.arrange(items, any_padded, model)
+    }
+
+    /// The children of the root, of which `root` is any item. Each table comes with the part that makes the root.
+    pub fn below_root<'r>(&self, root: &Item, tables: &[(PartId, &'r Table)]) -> Siblings<'r> {
+        let count = |&(root, table): &(PartId, &Table)| table.len() * self.parts[root].children.len();
+        let (vacant, total) = (Item::alone(PartId::MAX, &[]), tables.iter().map(count).sum());
+        let mut items: Vec<Item> = match self.parallel {
+            true => rayon::iter::repeat_n(vacant, total).collect(),
+            false => vec![vacant; total],
+        };
+        let mut rest = &mut items[..];
+        let shares: Vec<_> = tables.iter().filter_map(|it| Some((it, rest.split_off_mut(..count(it))?))).collect();
+        // It gives whether some key is padded, and whether some place stays vacant.
+        let fill = |(&(root, table), share): (&(PartId, &'r Table), &mut [Item<'r>])| {
+            let (root, mut places, mut any_padded) = (&self.parts[root], share.iter_mut(), false);
+            for row in table.rows().filter(|row| root.is_made_by(row)) {
+                let made = root.children.iter().filter_map(|&child| self.item(child, row, &mut any_padded));
+                made.zip(&mut places).for_each(|(item, place)| *place = item);
             }
-        });
-        self.sort(&mut items, |item| (item.class, item.key));
+            (any_padded, places.len() > 0)
+        };
+        let filled: Vec<_> = if self.parallel {
+            shares.into_par_iter().map(fill).collect()
+        } else {
+            shares.into_iter().map(fill).collect()
+        };
+        if filled.iter().any(|&(_, any_vacant)| any_vacant) {
+            items.retain(|item| item.part != vacant.part);
+        }
+        let model = self.parts.model(self.parts[root.part].name.of(root.row));
+        self.arrange(items, filled.iter().any(|&(any_padded, _)| any_padded), model)
+    }
+
+    #[inline]
+    fn item<'r>(&self, id: PartId, row: &'r [Word], any_padded: &mut bool) -> Option<Item<'r>> {
+        let part = Some(&self.parts[id]).filter(|part| part.is_made_by(row))?;
+        let mut word = |cell: &Cell| {
+            *any_padded |= cell.of(row).is_padded();
+            cell.of(row).0
+        };
+        let key = match &part.key[..] {
+            [only] => word(only),
+            cells => cells.iter().fold(0, |hash, cell| Word::mix(hash, word(cell))),
+        };
+        Some(Item { row, part: id, class: part.class, key, first: part.position(0, row) })
+    }
+
+    #[inline]
+    fn arrange<'r>(&self, mut items: Vec<Item<'r>>, any_padded: bool, model: Option<&Model>) -> Siblings<'r> {
+        self.sort(&mut items, |item| u128::from(item.class) << 64 | u128::from(item.key));
         let mut groups = self.group(&mut items, model);
         if any_padded {
             self.note_padding(&items, &groups);
@@ -232,6 +274,7 @@ impl Precedence {
     pub fn numbers(self) -> [u64; 5] {
         [self.slot.into(), self.round.0, self.turn.into(), self.rank.into(), self.first.0]
     }
+
     #[inline]
     pub fn new(model: Option<&Model>, kind: NodeKind, name: Word, rank: u32, first: Word) -> Self {
         let slot = Parts::slot(model, kind, name);

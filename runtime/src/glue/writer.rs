@@ -1,7 +1,7 @@
 //! Writes glued nodes as XML.
 
 use heptox_grammar::rules::NodeKind;
-use rayon::iter::{IntoParallelIterator, ParallelIterator};
+use rayon::prelude::*;
 
 use super::conflict::Conflict;
 use super::parts::spelling;
@@ -12,11 +12,16 @@ use crate::xml::escape;
 /// The output grows by segments, so that no byte is copied twice.
 const SEGMENT: usize = 1 << 18;
 
+/// Where the start of a document goes while the rest is still being written.
+pub type Outlet = dyn Fn(Vec<u8>) + Sync;
+
 pub type Written = Result<(), Box<Conflict>>;
 
 pub struct Writer<'a> {
     gluer: &'a Gluer<'a>,
     full: Vec<Vec<u8>>,
+    /// Takes each full segment at once, instead of `full`.
+    pub outlet: Option<&'a Outlet>,
     pub out: Vec<u8>,
 }
 
@@ -37,14 +42,16 @@ impl Open {
 
 impl<'a> Writer<'a> {
     pub fn new(gluer: &'a Gluer<'a>) -> Self {
-        Self { gluer, full: Vec::new(), out: Vec::new() }
+        Self { gluer, full: Vec::new(), outlet: None, out: Vec::new() }
     }
 
     pub fn for_document(gluer: &'a Gluer<'a>) -> Self {
         Self { out: b"<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n".to_vec(), ..Self::new(gluer) }
     }
 
+    /// What has not gone to the outlet, which always includes the end.
     pub fn finish(mut self) -> Vec<Vec<u8>> {
+        self.outlet = None;
         self.end_segment(0);
         self.full
     }
@@ -54,7 +61,14 @@ impl<'a> Writer<'a> {
         if segment.len() < segment.capacity() / 4 * 3 {
             segment.shrink_to_fit();
         }
-        self.full.push(segment);
+        self.pass_on(segment);
+    }
+
+    fn pass_on(&mut self, segment: Vec<u8>) {
+        match self.outlet {
+            Some(outlet) => outlet(segment),
+            None => self.full.push(segment),
+        }
     }
 
     /// Writes the element that the items make, as a child at depth `indent`.
@@ -62,7 +76,7 @@ impl<'a> Writer<'a> {
     pub fn element(&mut self, items: &[Item], indent: Option<usize>) -> Written {
         match items {
             [only] if self.leaf(only) => Ok(()),
-            [only] if self.gluer.parts[only.part].is_straight => self.straight(only, indent),
+            [only] if self.gluer.parts[only.part].is_straight(only.row) => self.straight(only, indent),
             _ => self.glued(&items[0], &self.gluer.children(&items[0], items.iter().copied()), indent, &[]),
         }
     }
@@ -163,16 +177,25 @@ impl<'a> Writer<'a> {
         let gluer = self.gluer;
         let write = |share: &[Group]| {
             let mut writer = Writer { out: Vec::with_capacity(SEGMENT), ..Writer::new(gluer) };
-            for group in share {
-                writer.child(siblings.items(group), &mut open.clone())?;
+            for few in share.chunks(32) {
+                // Their rows lie all over memory. Touched together, they are fetched side by side and not in turn.
+                let rows = few.iter().flat_map(|group| siblings.items(group).iter().take(16)).map(|item| item.row);
+                let ends = rows.filter_map(|row| Some(row.first()?.0 ^ row.last()?.0));
+                std::hint::black_box(ends.fold(0, |all, word| all ^ word));
+                few.iter().try_for_each(|group| writer.child(siblings.items(group), &mut open.clone()))?;
             }
             writer.out.shrink_to_fit();
             Ok(writer.finish())
         };
         let shares: Vec<&[Group]> = groups.chunks(MANY / 8).collect();
-        let written: Vec<Result<_, Box<Conflict>>> = shares.into_par_iter().map(write).collect();
         self.end_segment(0);
-        written.into_iter().try_for_each(|segments| segments.map(|segments| self.full.extend(segments)))
+        for wave in shares.chunks(16 * rayon::current_num_threads()) {
+            let written: Vec<Result<_, Box<Conflict>>> = wave.par_iter().copied().map(write).collect();
+            for segments in written {
+                segments?.into_iter().for_each(|segment| self.pass_on(segment));
+            }
+        }
+        Ok(())
     }
 
     #[inline]
@@ -246,7 +269,11 @@ impl<'a> Writer<'a> {
     fn name(&mut self, item: &Item) {
         match &self.gluer.parts[item.part].spelling {
             Some(spelling) => self.out.extend_from_slice(spelling.as_bytes()),
-            None => self.out.extend_from_slice(self.gluer.name(item).as_bytes()),
+            None => {
+                let part = &self.gluer.parts[item.part];
+                let name = self.gluer.lookup.text(part.name.of(item.row));
+                self.out.extend_from_slice(spelling(part.kind, name.as_str()).as_bytes());
+            }
         }
     }
 

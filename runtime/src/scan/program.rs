@@ -6,15 +6,14 @@ use heptox_compiler::{Name, Namespace};
 use heptox_grammar::parse_number;
 use heptox_grammar::rules::NodeKind;
 
+use crate::values::Word;
 use crate::xml;
 
 pub struct Program {
     pub(super) nodes: Vec<Node>,
-    /// The element nodes that a local name may match. Children come before their parents, so that an element is
-    /// never taken for its own child.
-    by_name: HashMap<String, Vec<usize>>,
-    /// For each first byte, a bit for each length of the names that begin with it. It spares most hashing.
-    lengths: [u32; 256],
+    /// In buckets, the element nodes that a local name may match. Children come before their parents, so that an
+    /// element is never taken for its own child.
+    by_name: Vec<Vec<(String, Vec<usize>)>>,
     any_name: Vec<usize>,
     pub(super) descendant_attributes: Vec<usize>,
     pub(super) texts: Vec<usize>,
@@ -142,8 +141,11 @@ impl Program {
                 None => by_name.values_mut().chain([&mut any_name]).for_each(|candidates| candidates.push(index)),
             }
         }
-        let mut lengths = [0; 256];
-        by_name.keys().for_each(|name| lengths[usize::from(name.as_bytes()[0])] |= 1 << (name.len() % 32));
+        let mut buckets = vec![Vec::new(); (16 * by_name.len()).next_power_of_two()];
+        for (name, candidates) in by_name {
+            let at = bucket(&name, buckets.len());
+            buckets[at].push((name, candidates));
+        }
         let attributes = of_kind(NodeKind::Attribute).filter(|(_, node)| node.pattern.descendant);
         Self {
             descendant_attributes: attributes.map(|(index, _)| index).collect(),
@@ -155,8 +157,7 @@ impl Program {
                 .any(|node| node.copies || node.pattern.facets.contains(&Facet::Spelling))
                 .then(|| plan.target_prefixes.clone()),
             nodes,
-            by_name,
-            lengths,
+            by_name: buckets,
             any_name,
             normalize,
         }
@@ -164,8 +165,18 @@ impl Program {
 
     #[inline]
     pub(super) fn candidates(&self, local: &str) -> &[usize] {
-        let may_be_known =
-            local.bytes().next().is_some_and(|first| self.lengths[usize::from(first)] >> (local.len() % 32) & 1 == 1);
-        may_be_known.then(|| self.by_name.get(local)).flatten().unwrap_or(&self.any_name)
+        let mut known = self.by_name[bucket(local, self.by_name.len())].iter();
+        known
+            .find(|(name, _)| xml::is_same(name.as_bytes(), local.as_bytes()))
+            .map_or(&self.any_name, |(_, nodes)| nodes)
     }
+}
+
+/// A few bytes of a name tell it from most others, at less cost than a hash of all. `count` is a power of two.
+#[inline]
+fn bucket(name: &str, count: usize) -> usize {
+    let bytes = name.as_bytes();
+    let byte = |at: usize| bytes.get(at).map_or(0, |&byte| u64::from(byte));
+    let sample = [0, bytes.len() / 2, bytes.len().wrapping_sub(2), bytes.len().wrapping_sub(1)];
+    Word::mix(0, sample.into_iter().fold(bytes.len() as u64, |all, at| all << 8 | byte(at))) as usize & (count - 1)
 }

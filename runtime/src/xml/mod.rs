@@ -23,6 +23,7 @@ pub use failure::{Locator, ReadError, locate};
 pub use framing::PatchStream;
 pub use reader::{Handler, Name, Reader, StartTag, check_document, default_namespace, offset_of, read_document, root};
 pub use serializer::{Serializer, rewritten};
+pub use skim::is_same;
 pub use source::Source;
 pub use splitter::{Document, OpenTag, PIECE_SIZE, Piece, Share, Splitter};
 

@@ -14,7 +14,7 @@ use quick_xml::events::Event;
 
 use super::attributes::{Attributes, local_start, plain_name};
 use super::scope::Scope;
-use super::skim::{find, tag_length};
+use super::skim::{find, is_same, tag_length};
 use super::survey::{Survey, survey};
 use super::{Document, DtdFolders, MAX_DEPTH, PIECE_SIZE, Piece, ReadError, Source, Splitter};
 
@@ -61,6 +61,13 @@ pub trait Handler {
     /// One text may come in several parts.
     fn text(&mut self, text: &str);
     fn end(&mut self);
+    /// A whole element below the root that has no attributes and holds just this text, which is not empty.
+    #[inline]
+    fn leaf(&mut self, tag: &StartTag, text: &str) {
+        self.start(tag);
+        self.text(text);
+        self.end();
+    }
     /// A comment or a processing instruction inside the root, with what stands between its delimiters.
     fn aside(&mut self, _kind: Kind, _content: &str) {}
     /// Comes before the root element.
@@ -206,7 +213,7 @@ impl<H: Handler> Pass<'_, H> {
                 let Reader { names, open, .. } = &*self.reader;
                 let expected = open[self.floor..].last().map_or(&[][..], |open| &names.as_bytes()[open.name_start..]);
                 let length = expected.len();
-                if length == 0 || rest.get(length) != Some(&b'>') || !expected.iter().zip(rest).all(|(a, b)| a == b) {
+                if length == 0 || rest.get(length) != Some(&b'>') || !is_same(expected, &rest[..length]) {
                     return self.other_token(text, survey);
                 }
                 self.close();
@@ -216,7 +223,11 @@ impl<H: Handler> Pass<'_, H> {
             [b'<', rest @ ..] => {
                 let plain = plain_name(rest);
                 if plain > 0 && rest.get(plain) == Some(&b'>') {
-                    return self.start(&text[1..=plain], &text[1..=plain], 0).map(|()| plain + 2);
+                    let name = &text[1..=plain];
+                    return match self.leaf(name, &text[plain + 2..], survey) {
+                        Some(length) => Ok(2 * plain + 5 + length),
+                        None => self.start(name, name, 0).map(|()| plain + 2),
+                    };
                 }
                 let Some(length) = tag_length(text.as_bytes(), b'>') else { return self.other_token(text, survey) };
                 let inside = &text[1..length - 1];
@@ -227,6 +238,32 @@ impl<H: Handler> Pass<'_, H> {
                 self.character_data(&text[..length], survey).map(|()| length)
             }
         }
+    }
+
+    /// Most elements are `<name>text</name>`. If `rest` ends one that needs no more care, reads it in one step and
+    /// gives the length of its text.
+    #[inline]
+    fn leaf(&mut self, name: &str, rest: &str, survey: Survey) -> Option<usize> {
+        let length = find(*b"<&", rest.as_bytes()).filter(|&length| length > 0)?;
+        let (text, after) = (&rest[..length], rest.as_bytes().get(length..length + name.len() + 3)?);
+        let [b'<', b'/', ended @ .., b'>'] = after else { return None };
+        let Reader { open, scope, attributes, .. } = &mut *self.reader;
+        let (defaults, position) =
+            (&self.document.prolog.dtd.attributes, (self.document.base + self.offset + 1) << ROOM_BITS);
+        if !is_same(ended, name.as_bytes())
+            || !(1..MAX_DEPTH).contains(&open.len())
+            || position < self.next_position
+            || survey.has_carriage_return && text.contains('\r')
+            || survey.has_section_end && text.contains("]]>")
+            || !defaults.is_empty() && defaults.contains_key(name)
+        {
+            return None;
+        }
+        attributes.clear();
+        self.next_position = position + 1;
+        let name = Name { qualified: name, local: name, namespace: scope.default_namespace() };
+        self.handler.leaf(&StartTag { name, attributes, declarations: &[], id: position, position }, text);
+        Some(length)
     }
 
     #[inline(never)]

@@ -1,14 +1,15 @@
 //! `heptox run`.
 
+use std::io::IsTerminal;
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use clap::Args;
 use heptox_compiler::Mapping;
 use heptox_runtime::live::LiveView;
-use heptox_runtime::{Settings, Statistics};
+use heptox_runtime::{Materialized, Settings, Source, Statistics, materialize_through};
 use indicatif::{DecimalBytes, HumanCount};
 
 use crate::cluster::ClusterArguments;
@@ -53,9 +54,7 @@ impl Run {
                 row("sent", DecimalBytes(bytes_sent).to_string());
             }
         } else if self.patches.is_empty() {
-            let mapped =
-                progress::with_bar(&sources, &settings, |it| heptox_runtime::materialize(&mapping, &sources, it))?;
-            destination.write(|out| mapped.write_to(out))?;
+            let mapped = map(&mapping, &sources, &settings, &destination)?;
             report::diagnostics(&mapped.warnings);
             if self.stats {
                 print_statistics(&mapping, &mapped.statistics);
@@ -86,6 +85,34 @@ impl Run {
             row(name, format!("{time:.3?}"));
         }
     }
+}
+
+/// Writes on a thread of its own, so that the start of a long result leaves memory while the rest is glued.
+fn map(mapping: &Mapping, sources: &[Source], settings: &Settings, destination: &Destination) -> Result<Materialized> {
+    let (sender, segments) = std::sync::mpsc::sync_channel::<Vec<u8>>(64);
+    let (finish, end) = std::sync::mpsc::channel::<Materialized>();
+    std::thread::scope(|scope| {
+        let writer = scope.spawn(move || {
+            let (first, mut mapped) = (segments.recv().ok(), None);
+            // Nothing is opened for a job that fails, and one that fails sends no segment.
+            if first.is_none() {
+                mapped = Some(end.recv()?);
+            }
+            destination.write(|out| {
+                first.into_iter().chain(segments).try_for_each(|segment| out.write_all(&segment))?;
+                mapped = mapped.take().or_else(|| end.recv().ok());
+                mapped.as_ref().ok_or(std::io::ErrorKind::UnexpectedEof)?.write_to(out)
+            })?;
+            mapped.context("the result was not finished")
+        });
+        // On a terminal the result would run into the progress bar.
+        let is_shown = matches!(destination, Destination::Stdout) && std::io::stdout().is_terminal();
+        let outlet = (!is_shown).then_some(sender);
+        let finish = finish;
+        let _ =
+            finish.send(progress::with_bar(sources, settings, |it| materialize_through(mapping, sources, it, outlet))?);
+        writer.join().expect("a panic ends the program")
+    })
 }
 
 fn row(name: &str, value: String) {

@@ -3,15 +3,16 @@
 //! Each atom is first placed in the tree of heads. Each leaf of the result is then proved by a copy of a rule that
 //! makes it, and copies whose paths share a node must agree on its id.
 
+mod proofs;
+
 use heptox_grammar::rules::NodeKind;
 use heptox_grammar::{Comparison, Diagnostic, Function};
 
-use super::flatten::Obstacle;
-use super::instances::{Argument, always_has_text, instances};
+use super::instances::{Argument, always_has_text};
 use super::{Translator, too_large};
 use crate::query::{Arm, Block, MAX_ARMS, Optional};
 use crate::reasoning::effort;
-use crate::{Atom, AtomId, Condition, HeadName, Name, Operand, Term};
+use crate::{Atom, AtomId, Condition, Name, Operand, Term};
 
 #[derive(Clone)]
 enum Naming {
@@ -284,127 +285,6 @@ impl Unfolder<'_> {
         }
         children.sort();
         Some(children.into_iter().flat_map(|(.., texts)| texts).collect())
-    }
-
-    fn prove_all(&mut self, mut partial: Partial, outer: usize, compared: &[AtomId]) -> Unfolded<Partial> {
-        let is_leaf = |&node: &usize| {
-            matches!(partial.nodes[node].value, Value::Joined(_))
-                || !partial.nodes[node..].iter().any(|it| it.parent == Some(node))
-        };
-        let leaves: Vec<usize> = (outer..partial.nodes.len()).filter(is_leaf).collect();
-        leaves.iter().for_each(|&leaf| partial.pass(leaf, 1));
-        let compared = compared.iter().map(|&atom| partial.node(atom)).chain(partial.textless.iter().copied());
-        compared.collect::<Vec<_>>().into_iter().for_each(|node| partial.pass(node, 2));
-        leaves
-            .into_iter()
-            .try_fold(vec![partial], |ways, leaf| self.then(ways, |this, partial| this.prove(leaf, partial)))
-    }
-
-    fn prove(&mut self, leaf: usize, mut partial: Partial) -> Unfolded<Partial> {
-        let (Translator { heads, flat: mapping, .. }, class) = (self.translator, partial.nodes[leaf].class);
-        // Where no rule matches, the document is the first root with a fixed name.
-        let fallback = mapping
-            .rules
-            .iter()
-            .map(|rule| &rule.head[0])
-            .find_map(|root| Some((root.class, mapping.target_name(root.kind, root.fixed_name()?))));
-        let Some((_, name)) = fallback
-            .filter(|(own, name)| *own == class && partial.nodes[leaf].test.as_ref().is_none_or(|it| it == name))
-        else {
-            return self.prove_by_rules(leaf, &partial);
-        };
-        let mut ways = Vec::new();
-        if heads.roots.len() > 1 || heads.classes[class].names.iter().any(|own| own.as_ref() != Some(&name)) {
-            ways = self.prove_by_rules(leaf, &partial)?;
-            for &root in &heads.roots {
-                let mut alone = Partial::default();
-                let node = alone.add(root, None);
-                partial.block.absent.extend(self.prove_by_rules(node, &alone)?.into_iter().map(|proof| proof.block));
-            }
-        }
-        partial.nodes[leaf].key = Some((Naming::Fixed(name), Vec::new()));
-        ways.push(partial);
-        Ok(ways)
-    }
-
-    fn prove_by_rules(&mut self, leaf: usize, partial: &Partial) -> Unfolded<Partial> {
-        let (Translator { heads, flat: mapping, patterns, .. }, nodes) = (self.translator, partial.lineage(leaf));
-        let mut ways = Vec::new();
-        for &(number, maker) in &heads.classes[partial.nodes[leaf].class].makers {
-            let (rule, pattern, base) = (&mapping.rules[number], &patterns[number], self.next);
-            self.next += pattern.width;
-            if let Some(Obstacle(what, span)) = pattern.obstacle {
-                return Err(Diagnostic::error(format!(
-                    "the query reads what a rule makes with {what}, which cannot be translated"
-                ))
-                .at(mapping.place(span))
-                .hint("`heptox query --through` answers it from the mapped document"));
-            }
-            let is_compared = |node: usize| partial.nodes[node].passes > 1 || partial.nodes[node].key.is_some();
-            let path: Vec<_> = rule
-                .head_lineage(maker)
-                .zip(&nodes)
-                .map(|(atom, &node)| (&rule.head[atom], is_compared(node)))
-                .collect();
-            let texts = if let Value::Joined(texts) = &partial.nodes[leaf].value {
-                &texts[..]
-            } else {
-                std::slice::from_ref(&maker)
-            };
-            let shown: Vec<&Operand> = texts.iter().flat_map(|&text| &rule.head[text].value).collect();
-            for instance in instances(pattern, &path, &shown, base)? {
-                let mut way = partial.clone();
-                way.block.extend(instance.block);
-                if let Some((original, copied)) = way.nodes[leaf].original.zip(rule.head[maker].copied()) {
-                    way.block.conditions.push(Condition::equal(Term::Node(base + copied), Term::Node(original)));
-                } else if !shown.is_empty() {
-                    way.nodes[leaf].value = Value::Known(Term::call(
-                        Function::Concat,
-                        shown.iter().map(|it| pattern.operand(it, base)).collect(),
-                    ));
-                }
-                let agrees = path.iter().zip(&nodes).zip(instance.ids).all(|(((atom, _), &node), id)| {
-                    let naming = match &atom.name {
-                        HeadName::Fixed(name) => Naming::Fixed(mapping.target_name(atom.kind, name)),
-                        // A copy's id decides its name.
-                        HeadName::Data(_) if atom.copied().is_some() => Naming::Fixed(Name::new("", "")),
-                        HeadName::Data(name) => Naming::Data(pattern.operand(name, base)),
-                    };
-                    self.agree(&mut way, node, (naming, id)).is_some()
-                });
-                ways.extend(agrees.then_some(way));
-            }
-        }
-        Ok(ways)
-    }
-
-    /// Gives the node this key, or requires the one that it has to be the same.
-    fn agree(&self, partial: &mut Partial, node: usize, (naming, id): (Naming, Vec<Argument>)) -> Option<()> {
-        let Node { class, parent, test, key, .. } = &mut partial.nodes[node];
-        let (class, conditions) = (&self.translator.heads.classes[*class], &mut partial.block.conditions);
-        let wanted = key.as_ref().map(|(naming, _)| naming.clone()).or(test.clone().map(Naming::Fixed));
-        match (&naming, &wanted) {
-            (Naming::Fixed(one), Some(Naming::Fixed(other))) => (one == other).then_some(())?,
-            (Naming::Data(one), Some(Naming::Data(other))) => {
-                conditions.push(Condition::equal(one.clone(), other.clone()))
-            }
-            (Naming::Data(value), Some(Naming::Fixed(name))) | (Naming::Fixed(name), Some(Naming::Data(value))) => {
-                conditions.push(Condition::equal(value.clone(), Term::text(class.value_of(name)?)));
-            }
-            (_, None) => {}
-        }
-        let Some((_, known)) = key else {
-            *key = Some((wanted.unwrap_or(naming), id));
-            return Some(());
-        };
-        for unified in known.iter().zip(&id).map(|(one, other)| one.unify(other)) {
-            match parent {
-                Some(_) => conditions.extend(unified?),
-                // Two roots would be a conflict, so their ids agree in any case. Saying so only helps to merge nodes.
-                None => conditions.extend(unified.flatten().filter(|it| matches!(it.left, Term::Node(_)))),
-            }
-        }
-        Some(())
     }
 
     fn term(&self, partial: &Partial, term: &Term) -> Option<Term> {

@@ -1,21 +1,21 @@
 //! The state of matching, as elements start and end.
 
-use std::borrow::Cow;
+mod rows;
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
-use heptox_compiler::Null;
 use heptox_compiler::plan::{Facet, Role};
 use heptox_grammar::names::unescape_name;
 use heptox_grammar::normalize_space;
 use heptox_grammar::selector::Kind;
 
-use super::combine::{Share, combine, is_overgrown, thin_out};
+use super::combine::Share;
 use super::copies::Copies;
 use super::padding::Padding;
 use super::program::{Node, Program};
 use crate::dataflow::Table;
-use crate::values::{Interner, Values, Word, is_padded};
+use crate::values::{Interner, Values, Word};
 use crate::xml::{Handler, Name, StartTag};
 
 /// What is known of a matched node at its start.
@@ -204,6 +204,15 @@ impl Handler for Matcher {
         }
     }
 
+    #[inline]
+    fn leaf(&mut self, tag: &StartTag, text: &str) {
+        if !self.state.leaf(&self.program, tag, text) {
+            self.start(tag);
+            self.text(text);
+            self.end();
+        }
+    }
+
     fn aside(&mut self, kind: Kind, content: &str) {
         self.state.copies.iter_mut().for_each(|copies| copies.aside(kind, content));
         self.state.end_text_node(&self.program);
@@ -242,14 +251,56 @@ impl<'a> Value<'a> {
 impl Matching {
     #[inline]
     fn start(&mut self, program: &Program, tag: &StartTag, resumed: bool) {
-        let parent_matched = self.levels.last().is_none_or(|parent| parent.instances < self.instances.len());
+        let may_match = self.may_match(program);
         self.levels.push(Level { instances: self.instances.len(), text: self.text.len() });
         if let Some(copies) = &mut self.copies {
             copies.start(tag);
         }
-        if parent_matched || self.searchers > 0 || program.searches_everywhere {
+        if may_match {
             self.match_element(program, tag, resumed);
         }
+    }
+
+    /// Whether any pattern looks at the next element.
+    #[inline]
+    fn may_match(&self, program: &Program) -> bool {
+        let parent_matched = self.levels.last().is_none_or(|parent| parent.instances < self.instances.len());
+        parent_matched || self.searchers > 0 || program.searches_everywhere
+    }
+
+    #[inline]
+    fn is_reached(&self, node: &Node, depth: usize) -> bool {
+        match node.parent.map(|parent| self.states[parent].depth) {
+            Some(parent) => parent > 0 && (node.pattern.descendant || parent + 1 == depth),
+            None => node.pattern.descendant || depth == 1,
+        }
+    }
+
+    /// Takes an element with only text in one step, if all that may match it are leaves. Returns whether it did.
+    #[inline]
+    fn leaf(&mut self, program: &Program, tag: &StartTag, text: &str) -> bool {
+        if self.copies.is_some() || !program.texts.is_empty() {
+            return false;
+        }
+        if self.may_match(program) {
+            let (candidates, depth) = (program.candidates(tag.name.local), self.levels.len() + 1);
+            let nodes = || candidates.iter().map(|&index| (index, &program.nodes[index]));
+            if nodes().any(|(_, node)| !node.is_leaf && self.is_reached(node, depth)) {
+                return false;
+            }
+            let mut value = Value::new(text, program);
+            for (index, node) in nodes() {
+                if self.is_reached(node, depth)
+                    && let Some(found) = self.find(node, tag.name, tag.id, tag.position)
+                {
+                    self.finish(program, index, found, 0, &mut value);
+                }
+            }
+        }
+        if self.text_readers > 0 {
+            self.text.push_str(text);
+        }
+        true
     }
 
     fn match_element(&mut self, program: &Program, tag: &StartTag, resumed: bool) {
@@ -260,15 +311,9 @@ impl Matching {
         }
         for &index in program.candidates(tag.name.local) {
             let node = &program.nodes[index];
-            let parent_depth = node.parent.map_or(0, |parent| self.states[parent].depth);
-            let is_reached = match node.parent {
-                _ if !node.pattern.descendant => {
-                    parent_depth + 1 == depth && (node.parent.is_none() || parent_depth > 0)
-                }
-                Some(_) => parent_depth > 0,
-                None => true,
-            };
-            if is_reached && let Some(found) = self.find(node, tag.name, tag.id, tag.position) {
+            if self.is_reached(node, depth)
+                && let Some(found) = self.find(node, tag.name, tag.id, tag.position)
+            {
                 match node.is_leaf && !node.waits {
                     true if resumed => {}
                     true => self.add_leaf(node, index, found, &mut Value::none()),
@@ -402,155 +447,6 @@ impl Matching {
         self.text = text;
         if self.text_readers == 0 {
             self.text.clear();
-        }
-    }
-
-    /// Makes the rows of one match of a node, if its tests and fields allow, and uses up its fields' rows.
-    #[inline(always)]
-    fn finish(&mut self, program: &Program, index: usize, found: Found, marks: usize, value: &mut Value) -> bool {
-        let node = &program.nodes[index];
-        if !node.is_leaf {
-            return self.finish_inner(program, index, found, marks, value);
-        }
-        let matches = node.value_tests.is_empty() || self.passes_tests(node, &value.text);
-        if matches {
-            self.add_leaf(node, index, found, value);
-        }
-        matches
-    }
-
-    #[inline(always)]
-    fn add_leaf(&mut self, node: &Node, index: usize, found: Found, value: &mut Value) {
-        self.fill_own(node, found, value);
-        self.lists[index].push(&self.own);
-    }
-
-    #[inline(never)]
-    fn finish_inner(&mut self, program: &Program, index: usize, found: Found, marks: usize, value: &mut Value) -> bool {
-        let node = &program.nodes[index];
-        let matches = (node.value_tests.is_empty() || self.passes_tests(node, &value.text))
-            && self.gather_shares(program, node, found, marks);
-        if matches {
-            self.fill_own(node, found, value);
-            self.add_rows(program, index);
-        }
-        let is_nested = self.states[index].depth > 0;
-        for (&field, &mark) in node.fields.iter().zip(&self.marks[marks..]) {
-            // A descendant of this element is a descendant of the matches around it too.
-            if !(is_nested && program.nodes[field].pattern.descendant) || self.nulled.contains(&field) {
-                self.lists[field].truncate(mark);
-            }
-        }
-        self.marks.truncate(marks);
-        self.nulled.clear();
-        matches
-    }
-
-    fn passes_tests(&mut self, node: &Node, text: &str) -> bool {
-        let passes = |text: &str| node.value_tests.iter().all(|test| test.passes(text));
-        let outcome = passes(text);
-        if is_padded(text) && passes(&normalize_space(text)) != outcome {
-            self.padding.note_spoiled(node.origin, text);
-        }
-        outcome
-    }
-
-    /// Returns whether every required field has a match. An optional one without a match gets a row of nulls.
-    #[inline]
-    fn gather_shares(&mut self, program: &Program, node: &Node, found: Found, marks: usize) -> bool {
-        self.shares.clear();
-        for (&field, &start) in node.fields.iter().zip(&self.marks[marks..]) {
-            let (pattern, list) = (&program.nodes[field].pattern, &self.lists[field]);
-            let count = list.len() - start;
-            if count == 0 && pattern.optional.is_none() {
-                return false;
-            }
-            if list.width() > 0 {
-                self.shares.push(Share { field, start, count, zipped: pattern.zipped });
-            }
-        }
-        for index in 0..self.shares.len() {
-            if self.shares[index].count == 0 {
-                self.add_nulls(program, index, found);
-            }
-        }
-        true
-    }
-
-    fn add_nulls(&mut self, program: &Program, share: usize, parent: Found) {
-        let field = self.shares[share].field;
-        let node = &program.nodes[field];
-        let null = node.pattern.optional.map_or(Word::START, |null| self.null(null, parent));
-        let cells = node.positions.iter().map(|&is_position| if is_position { parent.position } else { null });
-        self.lists[field].push_with(|row| row.extend(cells));
-        self.shares[share].count = 1;
-        self.nulled.push(field);
-    }
-
-    fn null(&mut self, null: Null, parent: Found) -> Word {
-        if null.marked { self.interner.marked_null(null.class, parent.id) } else { Word::null(null.class) }
-    }
-
-    #[inline(always)]
-    fn fill_own(&mut self, node: &Node, found: Found, value: &mut Value) {
-        self.own.clear();
-        for &facet in &node.pattern.facets {
-            let word = match facet {
-                Facet::Value => *value.word.get_or_insert_with(|| self.interner.intern(&value.text)),
-                Facet::Tag => found.tag,
-                Facet::Name => found.name,
-                Facet::Markup => self.markup,
-                Facet::Spelling => found.spelling,
-                Facet::Variable | Facet::Place => unreachable!("a variable is of no node"),
-                Facet::Namespace => found.namespace,
-                Facet::Node => found.id,
-                Facet::Null(null) => self.null(null, found),
-                Facet::Position => found.position,
-            };
-            if word.is_padded() && facet == Facet::Value {
-                self.padding.read.insert(node.origin);
-            }
-            self.own.push(word);
-        }
-    }
-
-    #[inline]
-    fn add_rows(&mut self, program: &Program, index: usize) {
-        let node = &program.nodes[index];
-        if node.pattern.role == Role::Field && self.shares.is_empty() {
-            return self.lists[index].push(&self.own);
-        }
-        if self.shares.iter().any(|share| share.count > 1) {
-            thin_out(&mut self.shares, &program.nodes, &mut self.lists);
-            if is_overgrown(&self.shares, node, self.largest_product) {
-                return self.overgrown.push(node.origin);
-            }
-        }
-        let (earlier, later) = self.lists.split_at_mut(index + 1);
-        self.shares.iter_mut().for_each(|share| share.field -= index + 1);
-        if node.pattern.role == Role::Field {
-            return combine(&self.own, &self.shares, later, &mut earlier[index]);
-        }
-        self.combined.reset(node.positions.len());
-        combine(&self.own, &self.shares, later, &mut self.combined);
-        let (above, own_list) = earlier.split_at_mut(index);
-        let out = if node.pattern.role == Role::Record { &mut self.rows[node.origin.0] } else { &mut own_list[0] };
-        // Nested matches of a context would hand the same rows to a descendant again and again.
-        let may_repeat = node.pattern.role == Role::Context && node.has_descendant_child && !out.is_empty();
-        let may_repeat = may_repeat && !node.pattern.facets.iter().any(|&f| f == Facet::Node || f == Facet::Position);
-        let mut add = |context: &[Word]| {
-            for row in self.combined.rows() {
-                if !(may_repeat && out.rows().any(|known| known.split_at(context.len()) == (context, row))) {
-                    out.push_with(|joined| joined.extend(context.iter().chain(row)));
-                }
-            }
-        };
-        match node.parent {
-            Some(parent) => {
-                let first = if node.pattern.descendant { 0 } else { self.states[parent].first_row };
-                (first..above[parent].len()).for_each(|row| add(above[parent].row(row)));
-            }
-            None => add(&[]),
         }
     }
 }

@@ -1,0 +1,89 @@
+//! Says which part of a query the mapping does not carry.
+
+use super::{Need, Search};
+use crate::query::Block;
+use crate::reasoning::{Facts, Type};
+use crate::translate::heads::label;
+use crate::{Atom, Condition, Term};
+use heptox_grammar::Comparison;
+use heptox_grammar::dtd::{AttributeKind, Presence};
+use heptox_grammar::rules::NodeKind;
+
+impl Search<'_> {
+    /// The search passes over sources in which no rule touches the node. That loses nothing if the node could as
+    /// well be gone, or have any other value.
+    pub(super) fn note_unmet(&mut self, facts: &Facts, (node, is_valued): Need, block: &Block, is_never_met: bool) {
+        let (own, translator) = (&facts.nodes[node], self.translator);
+        if is_never_met {
+            self.uncarried.insert(label(&Atom::new(None, own.kind, own.name.clone())));
+        }
+        let mut doubt = |applies: bool, reason| applies.then(|| self.doubts.insert(reason));
+        doubt(
+            translator.patterns.iter().any(|it| !it.has_only_identities()),
+            "a rule has a condition other than `=` on strings",
+        );
+        doubt(
+            self.query.arms.len() > 1 && !block.conditions.iter().all(Condition::is_identity),
+            "the query is a union with comparisons other than `=`",
+        );
+        doubt(
+            block.conditions.iter().any(|it| it.comparison == Comparison::GreaterOrEqual && it.right == Term::text("")),
+            "a comparison always holds",
+        );
+        doubt(
+            block.conditions.iter().any(|it| [&it.left, &it.right].iter().any(|it| matches!(it, Term::Call(..)))),
+            "the query calls a function",
+        );
+        doubt(own.kind == NodeKind::Text, "the query reads text nodes among elements");
+        let Some(types) = facts.types() else {
+            doubt(true, "the rules name no source DTD");
+            return;
+        };
+        let is_open = |it: &Type| {
+            it.is_leaf
+                && it.attribute.as_ref().is_none_or(|it| {
+                    !matches!(it.kind, AttributeKind::OneOf(_)) && !matches!(it.presence, Presence::Fixed(_))
+                })
+        };
+        let is_empty = |it: &Type| {
+            it.kind == NodeKind::Element && it.children.ones().all(|child| types.all[child].kind == NodeKind::Attribute)
+        };
+        let read =
+            translator.patterns.iter().flat_map(|it| it.atoms.iter().zip(&it.is_read)).filter(|(_, is_read)| **is_read);
+        let valued = read
+            .flat_map(|(atom, _)| types.candidates(atom.kind, atom.name.as_ref()))
+            .chain(own.types.iter().copied().filter(|_| is_valued));
+        doubt(
+            valued.map(|it| &types.all[it]).any(|it| !is_open(it) || is_empty(it)),
+            "a value that is read is fixed, enumerated or made of other elements",
+        );
+        let path: Vec<usize> = facts.lineage(node).collect();
+        let is_placed = path.iter().all(|&it| facts.nodes[it].types.len() == 1 && facts.nodes[it].parent.is_some());
+        doubt(!is_placed && !is_valued, "`//` or `*` leaves open where a node lies");
+        let around = |it: &(usize, &Type)| own.types.iter().any(|&own| it.1.below.contains(own));
+        doubt(
+            types.all.iter().enumerate().filter(around).any(|(_, it)| !it.is_free),
+            "the DTD has a choice or an optional group above it",
+        );
+        let references = || types.all.iter().filter(|it| it.is(&AttributeKind::IdRef) || it.is(&AttributeKind::IdRefs));
+        let is_simple = types.only_id.is_some() && references().all(|it| it.is(&AttributeKind::IdRef));
+        let holds_id = |it: &usize| {
+            [*it].into_iter().chain(types.all[*it].below.ones()).any(|it| types.all[it].is(&AttributeKind::Id))
+        };
+        doubt(
+            !is_simple && references().count() > 0 && own.types.iter().any(holds_id),
+            "references may point to several kinds of element",
+        );
+    }
+
+    pub(super) fn note_overlay(&mut self, rule: usize, facts: &Facts, node: usize) {
+        let (mapping, own) = (&self.translator.flat, &facts.nodes[facts.find(node)]);
+        if let Some(trace) = &mut self.trace {
+            let name = label(&Atom::new(None, own.kind, own.name.clone()));
+            trace.expansion += &format!(
+                "{name} is expanded to the body of the rule at line {}\n",
+                mapping.place(mapping.rules[rule].span).line
+            );
+        }
+    }
+}

@@ -36,8 +36,8 @@ pub enum LiteralKind {
     Join(Term, Term),
     Test(Condition),
     Bind(usize, Term),
-    /// A surrogate key that only the head reads, and that may so read nulls.
-    Key(usize, Term),
+    /// A value or a surrogate key that only the head reads, and that may so read nulls.
+    Late(usize, Term),
     /// `tokenize`. The turn orders the items of one text.
     Each {
         variable: usize,
@@ -82,6 +82,7 @@ pub struct Relation {
 pub struct Derivation {
     pub head: Vec<Operand>,
     pub clause: Clause,
+    pub span: Span,
 }
 
 impl Literal {

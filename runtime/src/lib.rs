@@ -27,7 +27,7 @@ pub mod xml;
 pub use allowance::{Allowance, Exceeded};
 pub use answer::{Row, answer, answer_materialized, answer_translated};
 pub use explain::{Explanation, explain};
-pub use load::{Bundle, load_arrows, load_rules, read_file, read_rules};
+pub use load::{Bundle, load_arrows, load_rules, named_files, read_file, read_rules};
 pub use materialize::{Materialized, Statistics, materialize, materialize_through};
 pub use settings::{Progress, Settings};
 pub use xml::{DtdFolders, Source};

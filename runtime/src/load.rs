@@ -2,7 +2,7 @@
 
 use std::cell::RefCell;
 use std::collections::BTreeMap;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use heptox_compiler::infer::Drawing;
 use heptox_compiler::{Mapping, Schema};
@@ -44,6 +44,21 @@ pub fn load_arrows(file: SourceFile, folder: &Path, folders: &DtdFolders) -> Res
         shelf.schema(&file, &syntax.declarations, side)?.ok_or_else(missing)
     });
     Drawing::new(file, &syntax, [source?, target?])
+}
+
+/// The DTDs and tables that a rules or arrows file names, whether or not they exist. None if it cannot be parsed.
+pub fn named_files(path: &Path) -> Vec<PathBuf> {
+    // A pipe could not be read again.
+    let Some(file) = path.is_file().then(|| read_file(&Source::file(path)).ok()).flatten() else { return Vec::new() };
+    let (declarations, tables) = match rules::parse(&file) {
+        Ok(syntax) => (syntax.declarations, syntax.tables),
+        Err(_) => (arrows::parse(&file).map(|syntax| syntax.declarations).unwrap_or_default(), Vec::new()),
+    };
+    let dtds = declarations.into_iter().filter_map(|declaration| match declaration.kind {
+        DeclarationKind::Dtd { path, .. } => Some(path),
+        _ => None,
+    });
+    dtds.chain(tables.into_iter().map(|table| table.path)).map(|name| path.with_file_name("").join(name)).collect()
 }
 
 /// Rules with the text of each file that they name, so that another machine can load them and read nothing.
@@ -137,7 +152,10 @@ impl Shelf<'_> {
         let found = (self.find)(path).ok_or_else(|| {
             refuse(format!("the {side} DTD {path:?} was not found"), "its path is relative to this file".to_owned())
         })?;
-        let dtd = xml::read_dtd(&found, self.folders)?;
+        let dtd = xml::read_dtd(&found, self.folders).map_err(|error| match path.ends_with(".xml") {
+            true => error.hint("if this is a document, `heptox infer --dtd-of` makes a DTD from it"),
+            false => error,
+        })?;
         if dtd.order.is_empty() {
             let hint = dtd.unread.first().map_or("check that it is the file you meant", String::as_str);
             return Err(refuse(format!("{path} declares no element"), hint.to_owned()));

@@ -22,13 +22,25 @@ pub fn decode(source: &Source) -> Result<SourceFile, Diagnostic> {
             "give it as XML",
         );
     }
-    let guess = if str::from_utf8(&bytes).is_ok() { UTF_8 } else { WINDOWS_1252 };
+    // Windows-1252 hardly ever looks like UTF-8, so a text that mostly does is damaged UTF-8.
+    let (wide, stray) = bytes.utf8_chunks().fold((0, 0), |(wide, stray), chunk| {
+        (wide + chunk.valid().chars().filter(|c| !c.is_ascii()).count(), stray + chunk.invalid().len())
+    });
+    let guess = if wide >= stray { UTF_8 } else { WINDOWS_1252 };
     let (text, is_damaged) =
         Encoding::for_bom(&bytes).map_or(guess, |(encoding, _)| encoding).decode_with_bom_removal(&bytes);
-    if is_damaged || bytes.starts_with(b"PK\x03\x04") {
-        return refuse("is not the text of a table", "save it from the spreadsheet as \"CSV UTF-8\"");
+    let hint = "save it from the spreadsheet as \"CSV UTF-8\"";
+    if bytes.starts_with(b"PK\x03\x04") {
+        return refuse("is not the text of a table", hint);
     }
-    Ok(SourceFile::new(source.name(), &text))
+    let file = SourceFile::new(source.name(), &text);
+    match file.text.find(char::REPLACEMENT_CHARACTER).filter(|_| is_damaged) {
+        Some(at) => {
+            let place = file.place(Span::new(at, at + char::REPLACEMENT_CHARACTER.len_utf8()));
+            Err(Diagnostic::error("this byte is not in the encoding of the rest of the table").at(place).hint(hint))
+        }
+        None => Ok(file),
+    }
 }
 
 /// `$IcdCode` is the column `ICD code` or `icd_code`.
@@ -83,7 +95,11 @@ pub fn read(table: &Table, file: &SourceFile, rules: &SourceFile) -> Result<Vec<
     };
     let mut columns = Vec::new();
     for (variable, wanted) in table.columns.iter().zip(&wanted) {
-        let found: Vec<usize> = (0..header.len()).filter(|&at| folded(&header[at]) == *wanted).collect();
+        let mut found: Vec<usize> = (0..header.len()).filter(|&at| folded(&header[at]) == *wanted).collect();
+        let is_exact = |&at: &usize| header[at] == variable.name[1..];
+        if found.iter().any(is_exact) {
+            found.retain(is_exact);
+        }
         let (count, hint) = match (&found[..], closest(&variable.name[1..], header.iter())) {
             (&[only], _) => {
                 columns.push(only);
@@ -93,7 +109,10 @@ pub fn read(table: &Table, file: &SourceFile, rules: &SourceFile) -> Result<Vec<
             ([], None) => {
                 ("no", format!("its first row has {}", listed(header.iter().map(heptox_grammar::quoted), "and")))
             }
-            _ => ("more than one", "rename all but one".to_owned()),
+            _ => {
+                let names = listed(found.iter().map(|&at| heptox_grammar::quoted(&header[at])), "and");
+                ("more than one", format!("rename all but one of {names}"))
+            }
         };
         let message = format!("{} has {count} column `{}`", file.name, &variable.name[1..]);
         return Err(Diagnostic::error(message).at(rules.place(variable.span)).hint(hint));
@@ -103,7 +122,7 @@ pub fn read(table: &Table, file: &SourceFile, rules: &SourceFile) -> Result<Vec<
         return Err(refuse(
             start(long),
             message,
-            &format!("put a cell that holds {:?} in quotes", char::from(delimiter)),
+            &format!("put a cell that holds {:?} in quotes, with no space before them", char::from(delimiter)),
         ));
     }
     Ok(rows.iter().map(|row| columns.iter().map(|&at| row.get(at).unwrap_or_default().to_owned()).collect()).collect())

@@ -98,6 +98,10 @@ fn a_missing_or_stray_process_ends_the_job() {
     let [first, second, other] = run(&sandbox, [job, job, &job.replace("hospital", "edited")]);
     [&first, &other].iter().for_each(|it| it.refused("has other rules"));
     assert!(second.status == Some(2) && has_no_result(&sandbox));
+
+    sandbox.run("mkdir a b; echo '<r>1</r>' > a/s.xml; echo '<r>2</r>' > b/s.xml").succeeded();
+    let [usual, swapped] = ["a/s.xml b/s.xml", "b/s.xml a/s.xml"].map(|it| job.replace("large.xml", it));
+    run(&sandbox, [&usual, &usual, &swapped])[0].refused("in another order");
 }
 
 #[test]
@@ -122,7 +126,7 @@ fn a_killed_or_stalled_process_ends_the_job() {
         "out[v -> $A] <- *[//Date -> $A, //Desc -> $B, //@ID -> $C, //@ID -> $D], $C < $D, $D < $C, $A != $B.",
     );
     sandbox.run("heptox generate montreal.dtd --size 40MB -o large.xml").succeeded();
-    for (signal, cause) in [("KILL", "has gone"), ("STOP", "has ")] {
+    for (signal, cause) in [("KILL", "has gone"), ("STOP", "has been silent")] {
         let [first, second, mut third] =
             [0, 1, 2].map(|process| start(&sandbox, process, "slow.rules large.xml -o out --parts --deadline 4"));
         // It has its lines to both others once it has so many threads.
@@ -133,6 +137,6 @@ fn a_killed_or_stalled_process_ends_the_job() {
         let ends = [first, second].map(Finished::from);
         third.kill().and_then(|()| third.wait()).unwrap();
         ends.iter().for_each(|it| it.refused(cause));
-        assert!(ends.iter().any(|it| it.stderr.contains("process 2 at")) && has_no_result(&sandbox), "{ends:?}");
+        assert!(ends.iter().all(|it| it.stderr.contains("process 2 at")) && has_no_result(&sandbox), "{ends:?}");
     }
 }

@@ -40,7 +40,19 @@ fn replacing_keeps_links_and_permissions() {
 
 #[test]
 fn an_input_is_not_overwritten() {
-    large_job().run("heptox run m.rules s.xml -o ./s.xml").refused("also an input");
+    let sandbox = large_job();
+    sandbox.write("t.rules", "source dtd \"s.dtd\". table t($A) from \"t.csv\". out[v -> $A] <- t($A).");
+    sandbox.write("t.arrows", "source dtd \"s.dtd\". target dtd \"s.dtd\". r -> r.");
+    sandbox.run("echo A > t.csv; echo '<!ELEMENT r (#PCDATA)>' > s.dtd").succeeded();
+    for line in [
+        "run m.rules s.xml -o ./s.xml",
+        "run t.rules s.xml -o s.dtd",
+        "watch t.rules s.xml -o t.csv",
+        "query -e //v --through t.rules s.xml -o t.csv",
+        "infer t.arrows -o s.dtd",
+    ] {
+        sandbox.run(&format!("heptox {line}")).refused("also an input");
+    }
 }
 
 #[test]
@@ -68,6 +80,18 @@ fn wide_nodes_are_written_alike_by_any_number_of_workers() {
         let output = sandbox.run(&format!("heptox run m.rules s.xml --compact --workers {workers}")).succeeded();
         assert!(output.ends_with(&format!("\n<out>{items}</out>\n")));
     }
+}
+
+#[test]
+fn a_conflict_at_the_end_of_a_long_result_leaves_nothing() {
+    let items: String = (0..40_000).map(|number| format!("<a id='{number}'>{number}</a>")).collect();
+    let rules = "out[v -> f($I)[@text -> $V]] <- r[a -> $V[@id -> $I]].";
+    let source = format!("<r>{items}<a id='39999'>other</a></r>");
+    let sandbox = Sandbox::with(&[("m.rules", rules), ("s.xml", &source), ("out.xml", "as it was")]);
+    for flags in ["--workers 1", "--workers 2", "-o out.xml"] {
+        sandbox.run(&format!("heptox run m.rules s.xml {flags}")).refused("other");
+    }
+    assert_eq!(sandbox.read("out.xml"), "as it was");
 }
 
 #[test]

@@ -116,6 +116,24 @@ fn a_feed_resumes_after_a_restart_and_a_patch_is_for_all_views_or_none() {
 }
 
 #[test]
+fn a_feed_does_not_resume_onto_another_history() {
+    let mut network = peer("view = [{ name = 'list', rules = 'list.rules' }]");
+    let first_line = |network: &Network, after: &str| {
+        let mut lines = BufReader::new(network.get("a", &format!("/v1/views/list/feed?after={after}"))).lines();
+        serde_json::from_str::<Value>(&lines.next().unwrap().unwrap()).unwrap()
+    };
+    let backup = network.sandbox.read("a.state/journal");
+    assert_eq!(patch(&network, adding(1)), 200);
+    let seen = first_line(&network, "");
+    network.running.clear();
+    network.sandbox.write("a.state/journal", backup);
+    network.start("a");
+    assert_eq!([2, 3].map(|value| patch(&network, adding(value))), [200; 2]);
+    let resumed = first_line(&network, seen["version"].as_str().unwrap());
+    assert!(resumed["document"].as_str().unwrap().ends_with("<s><w>2</w><w>3</w></s>\n"));
+}
+
+#[test]
 fn state_of_version_1_opens_whole() {
     let sandbox = Sandbox::with(&[]);
     sandbox.run(&format!("cp -r '{}/tests/stored/peer-1/.' .", env!("CARGO_MANIFEST_DIR"))).succeeded();

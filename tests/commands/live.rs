@@ -68,6 +68,11 @@ fn watch_follows_a_table() {
         "<out><v>new</v></out>"
     );
     assert_eq!(watching.after("echo code > next; mv next t.csv", "keeps the last good"), "<out><v>new</v></out>");
+    watching.after("sed -i s/t.csv/later.csv/ m.rules", "was not found");
+    assert_eq!(
+        watching.after("printf 'code,name\\n0,late' > next; mv next later.csv", "wrote out.xml"),
+        "<out><v>late</v></out>"
+    );
 }
 
 #[test]

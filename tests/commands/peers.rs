@@ -118,6 +118,29 @@ fn an_invitation_works_once_and_acquaintances_survive_restarts() {
 }
 
 #[test]
+fn peers_that_disagree_on_their_schemas_or_share_a_name_give_no_whole_answer() {
+    let edges = [["a", "c", ""], ["c", "d", ""]];
+    let mut network =
+        Network::new(documents(), &["a", "b", "c", "d"], &edges, "allow = ['http://127.0.0.1:*']").started();
+    let (status, _, said) = network.ask("a", "//w", "");
+    assert!(status == 1 && said.contains("the roots `s` and `r`"), "{said}");
+    network.tell("invite", "c", &format!("b {} > invitation", network.url("b"))).succeeded();
+    network.tell("join", "b", "invitation").refused("the roots `s` and `r`");
+    network.tell("invite", "c", &format!("d {}", network.url("b"))).refused("leave it first");
+
+    network.sandbox.run("sed -i \"s/^name = 'b'/name = 'c'/; s/b.xml/d.xml/; 1i state = 'twin'\" b.toml").succeeded();
+    network.start("b");
+    network.tell("leave", "c", "a");
+    network.sandbox.run("sed -i s/a.xml/d.xml/ a.toml").succeeded();
+    network.start("a");
+    for (host, guest, name) in [("d", "a", "a"), ("a", "b", "c")] {
+        network.tell("invite", host, &format!("{name} {} > invitation", network.url(guest))).succeeded();
+        assert_eq!(network.tell("join", guest, "invitation").stderr, format!("joined {host}\n"));
+    }
+    assert!(network.ask("c", "//v", "").2.contains("two peers go by this name"));
+}
+
+#[test]
 fn nothing_that_is_sent_has_a_file_read() {
     let sandbox = documents();
     sandbox.write("private.dtd", "<!ELEMENT r ANY> <!ENTITY private 'text of a file'>");

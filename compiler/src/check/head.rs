@@ -26,6 +26,17 @@ pub(super) fn mark_nulls(head: &[HeadAtom], Clause { body, .. }: &mut Clause) {
     }
 }
 
+/// What someone who gives a Skolem function this name probably wants.
+fn meant_by(name: &str) -> Option<String> {
+    let in_body = |form: &str| Some(format!("work the value out in the body, as in `$X = {name}{form}`"));
+    match name {
+        "copy" => Some("a copy stands in brackets, as in `tag[copy($V)]`".to_owned()),
+        _ if is_function(name) => in_body("(…)"),
+        _ if rules::Aggregator::ALL.iter().any(|(own, _)| *own == name) => in_body("{ … }"),
+        _ => None,
+    }
+}
+
 impl<'a> Scope<'_, 'a> {
     pub fn head(&mut self, tree: &'a Tree) -> Vec<HeadAtom> {
         let mut atoms = Vec::new();
@@ -81,8 +92,11 @@ impl<'a> Scope<'_, 'a> {
     fn copy(&mut self, variable: &Variable, parent: Option<usize>, span: Span) -> Option<HeadAtom> {
         let typed = self.variable(variable);
         let Typed { operand, sort } = self.with_atom(typed, span);
-        let (Term::Node(atom), Sort::Node(NodeKind::Element, _)) = (&operand.term, sort) else {
-            let hint = "only a source element can be copied; for an attribute, write `@$Name -> $Value`";
+        let (Term::Node(atom), Sort::Node(NodeKind::Element, _)) = (&operand.term, &sort) else {
+            let hint = match sort {
+                Sort::Node(..) => "only a source element can be copied; for an attribute, write `@$Name -> $Value`",
+                _ => "it is a value; a relation holds the node if its rule binds it like `tag -> $V[]`",
+            };
             if self.is_bound(variable) {
                 self.error(variable.span, format!("`{}` stands for no element", variable.name), hint);
             }
@@ -104,17 +118,11 @@ impl<'a> Scope<'_, 'a> {
             let message = format!("this id has more than {MAX_ARGUMENTS} arguments, which is the limit");
             self.error(tree.span, message, "one node variable tells records apart as well as all their fields");
         }
-        if let Some(name) = function
-            .as_ref()
-            .filter(|name| is_function(name) && tree.kind == NodeKind::Element && tree.children.is_none())
+        if let Some(name) = function.as_ref().filter(|_| tree.kind == NodeKind::Element && tree.children.is_none())
+            && let Some(advice) = meant_by(name)
         {
-            let hint =
-                format!("work the value out in the body, as in `$X = {name}(…)`; for an empty element, add `[]`");
-            self.context.report.warning(
-                tree.span,
-                format!("here `{name}(…)` is a Skolem id, and the element stays empty"),
-                hint,
-            );
+            let message = format!("here `{name}(…)` is a Skolem id, and the element stays empty");
+            self.context.report.warning(tree.span, message, format!("{advice}; for an empty element, add `[]`"));
         }
         Identity { function, arguments: terms.iter().map(|term| self.head_term(term).operand).collect() }
     }
@@ -124,7 +132,7 @@ impl<'a> Scope<'_, 'a> {
             rules::Term::Key(call) => {
                 let (mut key, variable) = (self.key(call, Self::key_argument), self.fresh());
                 let term = std::mem::replace(&mut key.operand.term, Term::Variable(variable));
-                self.push(LiteralKind::Key(variable, term), call.span);
+                self.push(LiteralKind::Late(variable, term), call.span);
                 return key;
             }
             rules::Term::Call(call) => call.span,

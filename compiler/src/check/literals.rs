@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use heptox_grammar::functions::tokenize;
 use heptox_grammar::rules::{self, Call, Literal, Tree, Variable, parts_of_body};
-use heptox_grammar::{Comparison, Function, Span};
+use heptox_grammar::{Comparison, Constant, Function, Span};
 
 use super::scope::Scope;
 use super::variables::{Sort, Typed};
@@ -86,9 +86,8 @@ impl<'a> Scope<'_, 'a> {
                     _ => None,
                 });
                 let Some((variable, term)) = binding else { return false };
-                // Only what is bound directly to an aggregate can be its null.
-                let mut typed =
-                    if matches!(term, rules::Term::Aggregate(_)) { self.term(term) } else { self.value(term) };
+                let is_computed = matches!(term, rules::Term::Aggregate(_) | rules::Term::Call(_));
+                let mut typed = if is_computed { self.nullable(term) } else { self.value(term) };
                 typed.operand.term = self.named(typed.operand.term, *span);
                 self.bind(variable, typed);
             }
@@ -130,7 +129,15 @@ impl<'a> Scope<'_, 'a> {
         match literal {
             Literal::Condition(rules::Condition { left, comparison, right, span }) => {
                 // Where the other side cannot be worked out, that is the fault, and not the variable that it would bind.
-                let (right, left) = (self.value(right), self.value(left));
+                let errors = self.context.report.errors;
+                let right = self.value(right);
+                if let rules::Term::Variable(variable) = left
+                    && self.context.report.errors > errors
+                    && !self.is_bound(variable)
+                {
+                    return self.bind(variable, right);
+                }
+                let left = self.value(left);
                 self.compare_values(left, *comparison, right, *span);
             }
             Literal::Each(variable, call) => {
@@ -161,11 +168,16 @@ impl<'a> Scope<'_, 'a> {
                 "compare it, or bind it as in `$X = …`",
             );
         }
-        let outcome = self.call(call).operand.term;
+        let outcome = self.call(call, Self::value).operand.term;
         self.compare(outcome, Comparison::Equal, Term::text(wanted.to_string()), call.span);
     }
 
     fn compare_values(&mut self, left: Typed, comparison: Comparison, right: Typed, span: Span) {
+        let is_order = !matches!(comparison, Comparison::Equal | Comparison::NotEqual);
+        if is_order && left.sort.clone().min(right.sort.clone()) == Sort::Ranked {
+            let rank = Term::Call(Function::Rank, vec![left.operand.term, right.operand.term]);
+            return self.compare(rank, comparison, Term::Constant(Constant { text: "0".into(), numeric: true }), span);
+        }
         let [left, right] = [left, right].map(|Typed { operand, sort }| match operand.term {
             term @ (Term::Variable(_) | Term::Call(..)) if sort == Sort::Number => {
                 Term::Call(Function::Number, vec![term])

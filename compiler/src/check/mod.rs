@@ -82,6 +82,7 @@ pub fn check(
     };
     if report.errors == 0 {
         relations::warn_of_unused(&mapping, &mut report);
+        relations::warn_of_padded_cells(&mapping, &mut report);
         mapping.source.iter().for_each(|schema| source_schema::check(mapping.clauses(), schema, &mut report));
         mapping.target.iter().for_each(|schema| target_schema::check(&mapping.rules, schema, &mut report));
     }

@@ -3,14 +3,15 @@
 use std::sync::Arc;
 
 use hashbrown::HashMap;
+use heptox_grammar::names::is_space;
 use heptox_grammar::rules::{self, Call, Definition, RulesFile, parts_of_body};
-use heptox_grammar::{Diagnostic, Diagnostics, Span, closest, normalize_space};
+use heptox_grammar::{Diagnostic, Diagnostics, Span, closest, normalize_space, quoted};
 
 use super::scope::Scope;
 use super::terms::is_function;
 use super::variables::{Sort, Typed};
 use super::{Context, Report, strata};
-use crate::{Derivation, Mapping, Relation};
+use crate::{Derivation, Literal, LiteralKind, Mapping, Relation, Term};
 
 const RESERVED: [&str; 5] = ["copy", "id", "not", "text", "tokenize"];
 
@@ -34,7 +35,9 @@ impl Signatures {
         let mut signatures = Self::default();
         for (name, width, sort, span) in tables.chain(heads) {
             if is_function(name) || RESERVED.contains(&name.as_str()) {
-                report.error(span, format!("`{name}` is built in, and cannot name a relation"), "choose another name");
+                let hint =
+                    if name == "copy" { "a copy needs a parent: `root[copy($V)]`" } else { "choose another name" };
+                report.error(span, format!("`{name}` is built in, and cannot name a relation"), hint);
             }
             if signatures.number(name).is_none() {
                 signatures.numbers.insert(name.clone(), signatures.all.len());
@@ -101,8 +104,8 @@ fn derive<'a>(Definition { head, body, .. }: &'a Definition, context: &mut Conte
         let Typed { operand, sort } = scope.required(term);
         (scope.column(operand, head.span), sort)
     };
-    let (head, sorts) = head.arguments.iter().map(column).unzip();
-    (Derivation { head, clause: scope.finish().0 }, sorts)
+    let (operands, sorts) = head.arguments.iter().map(column).unzip();
+    (Derivation { head: operands, clause: scope.finish().0, span: head.span }, sorts)
 }
 
 /// Widens the columns of relations that depend on each other, until their rules fit.
@@ -179,6 +182,28 @@ fn refuse_mixed(head: &Call, sorts: &[Sort], syntax: &RulesFile, context: &mut C
             message,
             "write `$V/text()` for a node's value, or `tag -> $V[]` to bind the node",
         );
+    }
+}
+
+/// The documents' padding is looked for as they are read, but a table's is known now.
+pub(super) fn warn_of_padded_cells(mapping: &Mapping, report: &mut Report) {
+    for clause in mapping.clauses() {
+        let is_joined = |variable: usize| {
+            let has = |kind: &LiteralKind| matches!(kind, LiteralKind::Join(a, b) if [a, b].contains(&&Term::Variable(variable)));
+            clause.literals.iter().any(|it| has(&it.kind))
+        };
+        for Literal { kind, span } in &clause.literals {
+            let LiteralKind::Uses { relation, variables, .. } = kind else { continue };
+            let Relation { name, facts, span: declared, .. } = &mapping.relations[*relation];
+            let columns = (0..variables.len()).filter(|&column| is_joined(variables[column]));
+            let mut cells = columns.flat_map(|column| facts.iter().map(move |row| &row[column]));
+            if mapping.file.slice(*declared).starts_with("table")
+                && let Some(cell) = cells.find(|cell| cell.trim_matches(is_space).len() < cell.len())
+            {
+                let message = format!("`{name}` is joined on a column with the padded cell {}", quoted(cell));
+                report.warning(*span, message, "trim it, or declare `source whitespace normalize.`");
+            }
+        }
     }
 }
 

@@ -106,6 +106,7 @@ impl<'c, 'a> Scope<'c, 'a> {
             inner.bind(variable, Typed { operand, sort: import.sort.clone() });
         }
         let terms = lower(&mut inner);
+        inner.variables.warn_of_near_imports(&self.variables, &mut inner.context.report);
         let (clause, operands) = (inner.finish().0, imports.into_iter().map(|it| it.operand).collect::<Vec<_>>());
         (Inner { clause, imports: operands.iter().map(|it| it.term.clone()).collect(), terms }, operands)
     }

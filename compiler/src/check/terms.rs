@@ -47,7 +47,7 @@ impl<'a> Scope<'_, 'a> {
                 );
                 nothing()
             }
-            rules::Term::Call(call) => self.call(call),
+            rules::Term::Call(call) => self.call(call, Self::value),
             rules::Term::Key(call) => self.key(call, Self::required),
             rules::Term::Aggregate(aggregate) => self.aggregate(aggregate),
         }
@@ -65,14 +65,24 @@ impl<'a> Scope<'_, 'a> {
         if let rules::Term::Variable(variable) = term { self.read(variable) } else { self.required(term) }
     }
 
+    /// A text, which is null if it reads one.
+    pub fn nullable(&mut self, term: &'a rules::Term) -> Typed {
+        match term {
+            rules::Term::Variable(variable) => self.variable(&Variable { value_of: true, ..variable.clone() }),
+            rules::Term::Call(call) => self.call(call, Self::nullable),
+            _ => self.term(term),
+        }
+    }
+
     pub fn read(&mut self, variable: &Variable) -> Typed {
         let typed = self.variable(&Variable { value_of: true, ..variable.clone() });
         self.require(&typed.operand, Some(variable));
         typed
     }
 
-    pub fn call(&mut self, call: &'a Call) -> Typed {
-        let operands: Vec<Operand> = call.arguments.iter().map(|it| self.value(it).operand).collect();
+    /// `lower` reads an argument.
+    pub fn call(&mut self, call: &'a Call, lower: fn(&mut Self, &'a rules::Term) -> Typed) -> Typed {
+        let operands: Vec<Operand> = call.arguments.iter().map(|it| lower(self, it).operand).collect();
         let (name, mut arguments): (_, Vec<Term>) = (call.name.as_str(), operands.iter().map(argument).collect());
         let (function, arity) = match name {
             _ if let Some(standard) = Function::standard(name) => standard,
@@ -93,11 +103,14 @@ impl<'a> Scope<'_, 'a> {
             false => Some(format!("`{name}` takes {counts}")),
         };
         if let Some(fault) = fault {
-            self.error(
-                call.span,
-                fault,
-                "functions mean what they do in XPath; in a string, write `\\\\` for a backslash",
-            );
+            let hint = match function {
+                Function::Matches | Function::Replace => {
+                    "patterns are XPath's; in a string, write `\\\\` for a backslash"
+                }
+                Function::FormatNumber => "put a `0` next to the point, and add other digits or points with `concat`",
+                _ => "functions mean what they do in XPath",
+            };
+            self.error(call.span, fault, hint);
             return nothing();
         }
         if function == Function::Calculate {
@@ -155,11 +168,20 @@ impl<'a> Scope<'_, 'a> {
             // The value comes first. If it is a node's, that node tells equal values apart.
             let value = (*aggregator != Aggregator::Count).then(|| inner.value(&terms[0]));
             let is_repeated = value.is_some() && !matches!(terms[0], rules::Term::Variable(_));
-            if matches!(aggregator, Aggregator::Min | Aggregator::Max | Aggregator::First) {
-                sort = value.as_ref().map_or(Sort::Text, |it| it.sort.clone());
-            }
+            sort = match (aggregator, &value) {
+                (Aggregator::Min | Aggregator::Max, Some(value)) => value.sort.clone().min(Sort::Ranked),
+                (Aggregator::First, Some(value)) => value.sort.clone(),
+                _ => Sort::Number,
+            };
+            // A turn says nothing without the text that it is a turn in.
+            let turn = value.as_ref().and_then(|it| it.operand.turn).filter(|_| *aggregator == Aggregator::First);
+            let list = inner.clause.literals.iter().find_map(|literal| match &literal.kind {
+                LiteralKind::Each { turn: own, arguments, .. } if Some(*own) == turn => arguments.first().cloned(),
+                _ => None,
+            });
             let rest: Vec<Typed> = terms[usize::from(is_repeated)..].iter().map(|term| inner.required(term)).collect();
-            value.into_iter().chain(rest).map(|typed| inner.column(typed.operand, *span)).collect()
+            let operands = value.into_iter().chain(rest).map(|typed| typed.operand).chain(list.map(Operand::new));
+            operands.map(|operand| inner.column(operand, *span)).collect()
         });
         let variable = self.fresh();
         self.push(

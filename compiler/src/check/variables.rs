@@ -7,13 +7,15 @@ use heptox_grammar::{Comparison, Diagnostic, Span, closest, listed};
 
 use super::Report;
 use super::scope::Scope;
-use crate::{Atom, Condition, LiteralKind, Name, Operand, Term};
+use crate::{Atom, Condition, Literal, LiteralKind, Name, Operand, Term};
 
 /// In the order in which one gives way to another, where a relation's rules differ.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Sort {
     /// A text with which comparisons are numeric.
     Number,
+    /// The result of `min` or `max`. It is ordered as they order: as a number beside a number.
+    Ranked,
     Text,
     /// With its name, if that is always the same.
     Node(NodeKind, Option<Name>),
@@ -82,9 +84,7 @@ impl Scope<'_, '_> {
         if let Some(Binding { typed, .. }) = self.variables.bound.get_mut(name) {
             let term = if takes_over { new.operand.term.clone() } else { typed.operand.term.clone() };
             typed.operand = Operand::made_of(term, [&typed.operand, &new.operand].into_iter());
-            if typed.sort == Sort::Number && new.sort != Sort::Number {
-                typed.sort = Sort::Text;
-            }
+            typed.sort = typed.sort.clone().max(new.sort.min(Sort::Text));
         }
     }
 
@@ -92,6 +92,12 @@ impl Scope<'_, '_> {
     pub fn compare(&mut self, left: Term, comparison: Comparison, right: Term, span: Span) {
         let condition = Condition { left, comparison, right, span };
         let sides = [&condition.left, &condition.right];
+        for number in sides.iter().filter(|side| side.is_numeric()).filter_map(|side| side.constant()) {
+            if number.trim_start_matches(['+', '-']).parse::<u128>().is_ok_and(|it| it >= 1 << f64::MANTISSA_DIGITS) {
+                let message = format!("{number} is compared as a double, which cannot tell it from its neighbours");
+                self.context.report.warning(span, message, "put it in quotes to compare its digits");
+            }
+        }
         if sides.iter().all(|side| !matches!(side, Term::Variable(_) | Term::Call(..))) {
             self.clause.body.conditions.push(condition);
         } else if condition.is_identity() && condition.against_constant().is_none() {
@@ -107,9 +113,25 @@ impl Scope<'_, '_> {
         if !matches!(term, Term::Call(..)) {
             return term;
         }
-        let variable = self.fresh();
-        self.push(LiteralKind::Bind(variable, term), span);
+        let (variable, mut may_be_null) = (self.fresh(), false);
+        term.visit(&mut |leaf| may_be_null |= self.may_be_null(leaf));
+        self.push(
+            if may_be_null { LiteralKind::Late(variable, term) } else { LiteralKind::Bind(variable, term) },
+            span,
+        );
         Term::Variable(variable)
+    }
+
+    fn may_be_null(&self, leaf: &Term) -> bool {
+        let gives_null = |literal: &Literal| match literal.kind {
+            LiteralKind::Late(variable, _) => *leaf == Term::Variable(variable),
+            LiteralKind::Aggregate { variable, aggregator, is_required, .. } => {
+                *leaf == Term::Variable(variable) && !is_required && !aggregator.has_zero()
+            }
+            _ => false,
+        };
+        leaf.atom().is_some_and(|atom| self.clause.body.optional_branch(atom).is_some())
+            || self.clause.literals.iter().any(gives_null)
     }
 
     /// A node that came as a number is looked up among all that it may be.
@@ -144,19 +166,28 @@ impl Scope<'_, '_> {
         self.with_value(typed, variable.span)
     }
 
-    /// A condition fails on a null, which is to say that what it reads is required.
+    /// All but a head and a function fail on a null, which is to say that what they read is required.
     pub fn require(&mut self, operand: &Operand, variable: Option<&Variable>) {
-        for literal in &mut self.clause.literals {
-            if let LiteralKind::Aggregate { variable, is_required, .. } = &mut literal.kind {
-                *is_required |= operand.term == Term::Variable(*variable);
+        let mut read = Vec::new();
+        for Literal { kind, .. } in &mut self.clause.literals {
+            match kind {
+                LiteralKind::Aggregate { variable, is_required, .. } => {
+                    *is_required |= operand.term == Term::Variable(*variable);
+                }
+                LiteralKind::Late(variable, term) if operand.term == Term::Variable(*variable) => {
+                    term.visit(&mut |leaf| read.push(Operand::new(leaf.clone())));
+                    *kind = LiteralKind::Bind(*variable, term.clone());
+                }
+                _ => {}
             }
         }
+        read.iter().for_each(|leaf| self.require(leaf, variable));
         while let Some(optional) = operand.term.atom().and_then(|atom| self.clause.body.optional_branch(atom)) {
             let atom = &mut self.clause.body.atoms[optional];
             atom.optional = None;
             if let Some(Variable { name, span, .. }) = variable {
-                let warning = Diagnostic::warning(format!("this `?` has no effect, since a condition reads `{name}`"))
-                    .hint("a condition fails on a null; to keep records without this part, give it a rule of its own");
+                let warning = Diagnostic::warning(format!("this `?` has no effect, since `{name}` must have a value"))
+                    .hint("conditions, relations and aggregates take no null; give this part a rule of its own");
                 self.context.report.add(warning, atom.span, &[(*span, "")]);
             }
         }
@@ -182,6 +213,15 @@ impl Variables {
         report.error(*span, format!("`{name}` is not bound by the body"), hint);
     }
 
+    /// The same slip, between a body and the one around it.
+    pub fn warn_of_near_imports(&self, outer: &Self, report: &mut Report) {
+        for (name, binding) in self.bound.iter().filter(|(name, it)| !it.used && !outer.bound.contains_key(*name)) {
+            if let Some((other, twin)) = outer.bound.iter().find(|(it, _)| it.to_lowercase() == name.to_lowercase()) {
+                report.add(slip(name, other), binding.span, &[(twin.span, "")]);
+            }
+        }
+    }
+
     /// A join whose two sides differ in letter case is silently a product.
     pub fn warn_of_slips(&self, report: &mut Report) {
         const SHORTEST: usize = "$Id".len();
@@ -189,10 +229,13 @@ impl Variables {
         for (name, binding) in self.bound.iter().filter(|(name, _)| name.len() >= SHORTEST) {
             let (other, other_binding) = *first_spelling.entry(name.to_lowercase()).or_insert((name, binding));
             if other != name && !(binding.used && other_binding.used) {
-                let warning = Diagnostic::warning(format!("`{name}` and `{other}` differ only in letter case"))
-                    .hint("they do not join; spell them alike, or write `_` for one that is not needed");
-                report.add(warning, binding.span, &[(other_binding.span, "")]);
+                report.add(slip(name, other), binding.span, &[(other_binding.span, "")]);
             }
         }
     }
+}
+
+fn slip(name: &str, other: &str) -> Diagnostic {
+    Diagnostic::warning(format!("`{name}` and `{other}` differ only in letter case"))
+        .hint("they do not join; spell them alike, or write `_` for one that is not needed")
 }

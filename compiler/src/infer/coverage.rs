@@ -46,7 +46,7 @@ fn list(title: &str, nodes: &[(Node, bool)], mark: &str) -> Option<String> {
 
 impl Drawing {
     pub(super) fn coverage(&self, entities: &[Entity]) -> Vec<String> {
-        let fields = || entities.iter().flat_map(|it| it.fields.iter().chain(&it.linked));
+        let fields = || entities.iter().flat_map(Entity::all_fields);
         let target = untouched(&self.target, &fields().map(|it| &it.to).collect::<Vec<_>>());
         let source = untouched(&self.source, &fields().map(|it| &it.from).collect::<Vec<_>>());
         let lists = [

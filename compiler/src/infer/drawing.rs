@@ -115,7 +115,14 @@ impl Drawing {
         let error = |message: String| Diagnostic::error(message).at(self.file.place(path.span));
         match found.len() {
             1 => Ok(found.remove(0)),
-            0 => Err(error(format!("the {side} DTD has no `{}`", spelled(&path.steps))).hint(why_not(outline, &steps))),
+            0 => {
+                let other = if side == Side::Source { Side::Target } else { Side::Source };
+                let hint = match self.outline(other).ending_in(&steps, path.is_absolute, 1).is_empty() {
+                    true => why_not(outline, &steps),
+                    false => format!("{}; the {other} DTD has it", why_not(outline, &steps)),
+                };
+                Err(error(format!("the {side} DTD has no `{}`", spelled(&path.steps))).hint(hint.replace("?;", "?")))
+            }
             count => {
                 let more = (count > MOST_LISTED).then(|| "  and more".to_owned());
                 let candidates =

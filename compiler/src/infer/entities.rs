@@ -16,8 +16,8 @@ pub(super) struct Entity {
     pub node: Node,
     /// The arrows to it and to what it holds once, in the target's order.
     pub fields: Vec<Line>,
-    /// Fields that a reference leads to which may be absent. They have a rule of their own.
-    pub linked: Vec<Line>,
+    /// For each source record that a link leads to and that may be absent, its fields.
+    pub linked: Vec<Vec<Line>>,
     /// The source nodes without which there is no such entity.
     pub anchors: Vec<Node>,
     /// Its id: the values of these fields, then this source node.
@@ -118,20 +118,17 @@ impl Drawing {
         let (mut fields, mut linked) = (fields.to_vec(), Vec::new());
         let mut identity =
             fields.iter().filter(|field| !is_valued(field)).map(|field| field.from.clone()).max_by_key(Vec::len);
-        let may_dangle = |(own, other): &(&Node, &Node)| {
-            let mut between = links
-                .iter()
-                .filter(|link| source.record(&link.from) == source.record(own) && link.to.starts_with(other))
-                .peekable();
-            between.peek().is_some() && between.all(|link| !source.is_sure(&link.from, own.len()))
-        };
-        let dangling = match &anchors[..] {
-            [one, other] => [(one, other), (other, one)].into_iter().find(may_dangle),
-            _ => None,
-        };
-        if let Some((own, other)) = dangling.map(|(own, other)| (own.clone(), other.clone())) {
-            (linked, fields) = fields.into_iter().partition(|field| field.from.starts_with(&other));
-            (identity, anchors) = (Some(own.clone()), vec![own]);
+        if let Some(leader) = self.leader(node, &fields, &anchors, links) {
+            for other in anchors.clone().iter().filter(|&other| *other != leader) {
+                let (way, is_spare) = (self.way(&leader, other, links), self.is_spare(node, &fields, other));
+                if way.may_dangle || is_spare && way.has_links && !way.is_sure {
+                    linked.push(fields.extract_if(.., |field| field.from.starts_with(other)).collect());
+                    identity = identity.filter(|it| !it.starts_with(other)).or(Some(leader.clone()));
+                } else if !is_spare || way.has_links {
+                    continue;
+                }
+                anchors.retain(|anchor| anchor != other);
+            }
         }
         let mut keys: Vec<Line> = fields.iter().filter(|field| is_valued(field)).cloned().collect();
         let known = |field: &Line| anchors.iter().map(|anchor| common_length(anchor, &field.from)).max().unwrap_or(1);
@@ -155,6 +152,21 @@ impl Drawing {
             identity = Some(vec![source.root.clone()]);
         }
         Entity { node: node.to_vec(), fields, linked, anchors, keys, identity }
+    }
+
+    /// Whether the target can do without all that this source record gives.
+    fn is_spare(&self, node: &[Step], fields: &[Line], anchor: &Node) -> bool {
+        let mut own = fields.iter().filter(|field| field.from.starts_with(anchor));
+        own.all(|it| it.link.is_none() && self.carries_value(it) && !self.target.is_sure(&it.to, node.len()))
+    }
+
+    /// Of several source records, the one of which none may be lost.
+    fn leader(&self, node: &[Step], fields: &[Line], anchors: &[Node], links: &[Line]) -> Option<Node> {
+        let rank = |anchor: &&Node| {
+            let dangles = anchors.iter().any(|other| self.way(anchor, other, links).may_dangle);
+            (self.is_spare(node, fields, anchor), !dangles, fields.iter().position(|it| it.from.starts_with(anchor)))
+        };
+        anchors.iter().filter(|_| anchors.len() > 1).min_by_key(rank).cloned()
     }
 }
 
@@ -183,6 +195,14 @@ fn variants(arrows: &[Line]) -> Vec<Vec<Line>> {
 }
 
 impl Entity {
+    pub fn all_fields(&self) -> impl Iterator<Item = &Line> + Clone {
+        self.fields.iter().chain(self.linked.iter().flatten())
+    }
+
+    /// How many steps to a source node are there whenever the entity is.
+    pub fn known(&self, node: &[Step]) -> usize {
+        self.anchors.iter().map(|anchor| common_length(anchor, node)).max().unwrap_or(1)
+    }
     /// How closely their sources lie together.
     pub fn nearness(&self, other: &Self) -> usize {
         self.fields

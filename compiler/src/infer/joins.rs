@@ -2,8 +2,10 @@
 
 use heptox_grammar::arrows::Step;
 
+use heptox_grammar::dtd::AttributeKind;
+
 use super::drawing::{Drawing, Line};
-use super::outline::Node;
+use super::outline::{Node, common_length};
 
 pub(super) struct Joined<'a> {
     pub links: Vec<&'a Line>,
@@ -11,7 +13,32 @@ pub(super) struct Joined<'a> {
     pub apart: Vec<(Node, Node)>,
 }
 
+/// How the records of one kind lead to those of another.
+pub(super) struct Way {
+    pub has_links: bool,
+    /// Each has a partner.
+    pub is_sure: bool,
+    /// All references point onward, and some may be absent.
+    pub may_dangle: bool,
+    /// Above this node, each has one partner at most.
+    pub single: Option<Node>,
+}
+
 impl Drawing {
+    pub(super) fn way(&self, from: &Node, to: &Node, links: &[Line]) -> Way {
+        let links = self.join(&[to, from], links).links;
+        let mut way = Way { has_links: !links.is_empty(), is_sure: !links.is_empty(), may_dangle: false, single: None };
+        let (mut here, mut is_single, mut is_onward) = (from, true, true);
+        for link in links {
+            let points_onward = self.outermost(&link.from) == self.outermost(here);
+            let is_list = self.source.attribute(&link.from).is_some_and(|it| it.kind == AttributeKind::IdRefs);
+            way.is_sure &= points_onward && self.source.is_sure(&link.from, common_length(here, &link.from));
+            is_single &= points_onward && !is_list && here.starts_with(self.source.record(&link.from));
+            is_onward &= points_onward;
+            here = if points_onward { &link.to } else { &link.from };
+        }
+        Way { may_dangle: way.has_links && is_onward && !way.is_sure, single: is_single.then(|| here.clone()), ..way }
+    }
     /// The outermost repeated node at or above this one. All that lies in it is joined through it.
     fn outermost<'a>(&self, node: &'a [Step]) -> Option<&'a [Step]> {
         (2..=node.len()).map(|length| &node[..length]).find(|it| self.source.is_repeated(it))

@@ -5,11 +5,13 @@
 
 mod body;
 mod coverage;
+mod doubts;
 mod drawing;
 mod entities;
 mod groups;
 mod joins;
 mod outline;
+mod portions;
 mod rules;
 mod suggest;
 

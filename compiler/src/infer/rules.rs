@@ -12,6 +12,7 @@ use super::body::{Body, Reading, capitalized};
 use super::drawing::{Drawing, Line};
 use super::entities::Entity;
 use super::outline::{Node, members, spelled};
+use super::portions::{Portion, holds_entities};
 
 pub struct Inferred {
     pub rules: String,
@@ -23,7 +24,7 @@ const MOST_RULES: usize = 2000;
 pub fn infer(drawing: &Drawing) -> Result<Inferred, Diagnostics> {
     let (entities, links) = (drawing.entities(), drawing.links(Side::Source));
     refuse_misfits(drawing, &entities)?;
-    let (mut rules, mut warnings) = (Vec::new(), Vec::new());
+    let (mut rules, mut warnings, mut followed) = (Vec::new(), Vec::new(), Vec::new());
     for entity in &entities {
         let mut chains = vec![vec![entity]];
         for length in (2..entity.node.len()).rev() {
@@ -38,13 +39,12 @@ pub fn infer(drawing: &Drawing) -> Result<Inferred, Diagnostics> {
                     .collect();
             }
         }
-        for (chain, fields) in chains
-            .iter()
-            .flat_map(|chain| [(chain, &entity.fields), (chain, &entity.linked)])
-            .filter(|(_, it)| !it.is_empty())
-        {
+        warnings.extend(drawing.doubts(entity, &links));
+        let portions = drawing.portions(entity, &entities);
+        for (chain, portion) in chains.iter().flat_map(|chain| portions.iter().map(move |it| (chain, it))) {
+            let (warnings, followed) = (&mut warnings, &mut followed);
             rules.push(
-                Draft { drawing, entities: &entities, chain, fields, links: &links, warnings: &mut warnings }.write(),
+                Draft { drawing, entities: &entities, chain, portion, links: &links, warnings, followed }.write(),
             );
             if rules.len() > MOST_RULES {
                 let error = Diagnostic::error(format!(
@@ -54,6 +54,7 @@ pub fn infer(drawing: &Drawing) -> Result<Inferred, Diagnostics> {
             }
         }
     }
+    warnings.extend(drawing.unused_links(&followed));
     let mut seen = BTreeSet::new();
     rules.retain(|rule| seen.insert(rule.clone()));
     warnings.retain(|warning: &Diagnostic| seen.insert(warning.message.clone()));
@@ -130,9 +131,11 @@ struct Draft<'a> {
     entities: &'a [Entity],
     /// From the outermost entity to the one that the rule is for.
     chain: &'a [&'a Entity],
-    fields: &'a [Line],
+    portion: &'a Portion,
     links: &'a [Line],
     warnings: &'a mut Vec<Diagnostic>,
+    /// The links that rules have joined by.
+    followed: &'a mut Vec<Span>,
 }
 
 /// What the head reads: by target node its value or tag, and for each entity the arguments of its id.
@@ -149,7 +152,7 @@ impl<'a> Draft<'a> {
     /// The arrows that give tags to the boxes on the way, the keys of the entities, and this rule's fields.
     fn read(&self, depth: usize) -> impl Iterator<Item = &'a Line> + Clone + use<'a> {
         let (entity, drawing) = (self.chain[depth], self.drawing);
-        let own = if depth + 1 == self.chain.len() { self.fields } else { &[] };
+        let own = if depth + 1 == self.chain.len() { &self.portion.fields[..] } else { &[] };
         let tags = entity.fields.iter().filter(|it| matches!(it.to.last(), Some(Step::Box(_))));
         tags.chain(&entity.keys).chain(own).filter(|it| it.link.is_none() && drawing.carries_value(it))
     }
@@ -157,6 +160,7 @@ impl<'a> Draft<'a> {
     fn write(mut self) -> String {
         let (drawing, depths) = (self.drawing, 0..self.chain.len());
         let mut anchors: Vec<&Node> = self.chain.iter().rev().flat_map(|entity| &entity.anchors).collect();
+        anchors.extend(&self.portion.addition);
         let nodes: Vec<&Node> = anchors
             .iter()
             .copied()
@@ -164,6 +168,7 @@ impl<'a> Draft<'a> {
             .collect();
         let joined = drawing.join(&nodes, self.links);
         joined.apart.iter().for_each(|(one, other)| self.warn_of_product(one, other));
+        self.followed.extend(joined.links.iter().map(|link| link.span));
         anchors.extend(joined.links.iter().flat_map(|link| [&link.from, &link.to]));
         let mut body = Body::new(&drawing.source, anchors.clone());
         anchors.iter().for_each(|anchor| _ = body.add(anchor, 0, false));
@@ -221,7 +226,8 @@ impl<'a> Draft<'a> {
         let message =
             format!("nothing joins `{one}` and `{other}`, so each of the one is paired with each of the other");
         let hint = "say where a reference points, as in `source link order/@customer -> customer/@id.`";
-        self.warnings.push(Diagnostic::warning(message).at(self.drawing.file.place(self.fields[0].span)).hint(hint));
+        let place = self.drawing.file.place(self.entity().fields[0].span);
+        self.warnings.push(Diagnostic::warning(message).at(place).hint(hint));
     }
 
     fn comment(&self, links: &[&Line]) -> String {
@@ -229,7 +235,7 @@ impl<'a> Draft<'a> {
         let name = |node: &[Step]| node[node.len() - 1].to_string();
         let repeats = |it: &&Line| source.is_repeated(&it.from) && !entity.anchors.contains(&it.from);
         let holder = |it: &'a Line| source.record(&it.from[..it.from.len() - usize::from(repeats(&it))]);
-        let records: BTreeSet<&[Step]> = self.fields.iter().map(holder).collect();
+        let records: BTreeSet<&[Step]> = entity.fields.iter().map(holder).collect();
         let innermost =
             records.iter().filter(|own| !records.iter().any(|it| it.len() > own.len() && it.starts_with(own)));
         let from = listed(innermost.map(|it| name(it)), "and");
@@ -246,20 +252,26 @@ impl<'a> Draft<'a> {
             "and",
         );
         let sentence = match () {
-            () if entity.node.len() == 1 => format!("What {} holds once", target.root),
-            () if std::ptr::eq(self.fields, &entity.linked[..]) => {
-                format!("Each {} gets more from its {from}, if it has one", name(&entity.node))
+            () if entity.node.len() == 1 => format!("These occur once in {}", target.root),
+            () if let Some(addition) = &self.portion.addition => {
+                let record = source.record(addition);
+                let owner = if links.is_empty() || record.len() == 1 { &addition[..] } else { record };
+                format!("Each {} gets more from its {}, if it has one", name(&entity.node), name(owner))
             }
             () if entity.identity.as_ref().is_some_and(|it| it.len() > 1) => {
                 format!("Each {from} becomes one {}{place}", name(&entity.node))
             }
             () => format!("Each distinct {from} becomes one {}{place}", name(&entity.node)),
         };
-        let several = listed(self.fields.iter().filter(repeats).map(|it| name(&it.from)), "or");
+        let splitting = entity.fields.iter().filter(repeats).filter(|_| self.portion.addition.is_none());
+        let several = listed(splitting.map(|it| name(&it.from)), "or");
         let lines = [
             Some(format!("{sentence}.")),
-            (!several.is_empty()).then(|| format!("With several {several}, it becomes one for each.")),
-            (!links.is_empty()).then(|| format!("{joins}, and what has no partner is left out.")),
+            (!several.is_empty()).then(|| format!("Where {several} repeats, there is one for each value.")),
+            (!links.is_empty()).then(|| match self.portion.addition {
+                Some(_) => format!("{joins}."),
+                None => format!("{joins}, and what has no partner is left out."),
+            }),
         ];
         lines.into_iter().flatten().collect::<Vec<_>>().join("\n% ")
     }
@@ -273,8 +285,8 @@ impl<'a> Draft<'a> {
                 && target.record(child) == entity.node
                 && target.is_sure(child, entity.node.len());
             entity.node.starts_with(child)
-                || self.fields.iter().any(|it| it.to.starts_with(child))
-                || is_wrapper && self.holds_entities(child)
+                || self.portion.fields.iter().any(|it| it.to.starts_with(child))
+                || is_wrapper && holds_entities(self.entities, child)
         };
         target
             .children(&node[node.len() - 1])
@@ -284,8 +296,11 @@ impl<'a> Draft<'a> {
             .collect()
     }
 
-    fn holds_entities(&self, node: &[Step]) -> bool {
-        self.entities.iter().any(|it| it.node.len() > node.len() && it.node.starts_with(node))
+    /// Whether no other rule of this entity, or of one below it, fills the node.
+    fn fills_alone(&self, node: &[Step]) -> bool {
+        let is_own = |field: &Line| self.portion.fields.iter().any(|it| it.to == field.to);
+        !holds_entities(self.entities, node)
+            && self.entity().all_fields().filter(|it| it.to.starts_with(node)).all(is_own)
     }
 
     fn head(&self, node: &[Step], terms: &Terms) -> String {
@@ -294,7 +309,7 @@ impl<'a> Draft<'a> {
         let value = terms.values.iter().find(|(to, _)| *to == node).map(|(_, term)| term);
         let (label, value) = match (step, value) {
             (Step::Box(_), Some(tag)) => (tag.clone(), None),
-            _ => (step.to_string(), value.filter(|_| self.fields.iter().any(|it| it.to == node))),
+            _ => (step.to_string(), value.filter(|_| self.portion.fields.iter().any(|it| it.to == node))),
         };
         let mut inside: Vec<String> = self.children(node).iter().map(|child| self.head(child, terms)).collect();
         let function = if matches!(step, Step::Box(_)) {
@@ -304,12 +319,12 @@ impl<'a> Draft<'a> {
         };
         let function = if function.is_ascii() { function.to_ascii_lowercase() } else { capitalized(step) };
         let is_leaf = inside.is_empty()
-            && !self.holds_entities(node)
+            && !holds_entities(self.entities, node)
             && node.len() > 1
             && !self
                 .entities
                 .iter()
-                .flat_map(|it| &it.fields)
+                .flat_map(Entity::all_fields)
                 .any(|it| it.to.len() > node.len() && it.to.starts_with(node));
         let id = match (depth.map(|depth| &terms.ids[depth]), value) {
             (id, Some(value)) if is_leaf && id.is_none_or(|id| id == std::slice::from_ref(value)) => {
@@ -318,10 +333,7 @@ impl<'a> Draft<'a> {
             (Some(id), _) => format!(" -> {function}({})", id.join(", ")),
             // With an id of its values, a wrapper is left out where they all are.
             (None, _)
-                if node.len() > 1
-                    && !self.holds_entities(node)
-                    && self.entity().linked.is_empty()
-                    && !self.drawing.target.is_sure(node, node.len() - 1) =>
+                if node.len() > 1 && self.fills_alone(node) && !self.drawing.target.is_sure(node, node.len() - 1) =>
             {
                 let below: BTreeSet<&str> =
                     terms.values.iter().filter(|(to, _)| to.starts_with(node)).map(|(_, term)| term.as_str()).collect();

@@ -150,7 +150,6 @@ pub fn suggest(source: &Outline, target: &Outline) -> Vec<Suggestion> {
     });
     scored
         .into_iter()
-        .take(200)
         .map(|(score, from, to)| Suggestion { from: sources[from].clone(), to: targets[to].clone(), score })
         .collect()
 }

@@ -27,7 +27,7 @@ pub(super) struct Prepared<'a> {
     pub layout: Layout<'a>,
     links: Links,
     /// Worked out last, when optional atoms have their nulls.
-    keys: Vec<(Column, Formula<Column>)>,
+    late: Vec<(Column, Formula<Column>)>,
 }
 
 impl Builder {
@@ -38,7 +38,7 @@ impl Builder {
         read: impl Iterator<Item = Column>,
         domain: Option<Relation>,
     ) -> Prepared<'a> {
-        let (mut links, mut keys) = (Links { relations: Vec::from_iter(domain), ..Links::default() }, Vec::new());
+        let (mut links, mut late) = (Links { relations: Vec::from_iter(domain), ..Links::default() }, Vec::new());
         for literal in &clause.literals {
             let nested = |inner: &Arc<Inner>, aggregate| Task::Inner {
                 inner: Arc::clone(inner),
@@ -59,7 +59,7 @@ impl Builder {
                 LiteralKind::Bind(number, term) => {
                     links.tasks.push(Task::Compute(variable(*number), Formula::of(term)))
                 }
-                LiteralKind::Key(number, term) => keys.push((variable(*number), Formula::of(term))),
+                LiteralKind::Late(number, term) => late.push((variable(*number), Formula::of(term))),
                 LiteralKind::Each { variable: item, turn, arguments } => {
                     let given = [variable(*item), Column::new(Facet::Place, *turn)];
                     links.tasks.push(Task::Each(given, arguments.iter().map(Formula::of).collect()));
@@ -72,28 +72,32 @@ impl Builder {
                 }
             }
         }
-        let read = read.chain(keys.iter().flat_map(|(_, formula)| formula.columns()));
-        Prepared { layout: Layout::new(clause.number, &clause.body, read, &links.columns(), &self.spread), links, keys }
+        let read = read.chain(late.iter().flat_map(|(_, formula)| formula.columns()));
+        Prepared { layout: Layout::new(clause.number, &clause.body, read, &links.columns(), &self.spread), links, late }
     }
 
     /// As [`joins::plan`].
     pub fn ask(
         &mut self,
-        Prepared { layout, links, keys }: &Prepared,
+        Prepared { layout, links, late }: &Prepared,
         joint: &[Column],
         separate: &[Column],
     ) -> Output {
-        let keys: Vec<_> = keys.iter().filter(|(key, _)| joint.contains(key)).collect();
-        if keys.is_empty() {
+        let (mut plain, mut tasks) = (BTreeSet::from_iter(joint.iter().copied()), Vec::new());
+        for (column, formula) in late.iter().rev() {
+            if plain.remove(column) {
+                plain.extend(formula.columns());
+                tasks.push(Task::Compute(*column, formula.clone()));
+            }
+        }
+        if tasks.is_empty() {
             return joins::plan(self, layout, joint, separate, links);
         }
-        let plain = joint.iter().copied().filter(|column| keys.iter().all(|(key, _)| key != column));
-        let plain = Vec::from_iter(plain.chain(keys.iter().flat_map(|(_, it)| it.columns())).collect::<BTreeSet<_>>());
+        let plain = Vec::from_iter(plain);
         let output = joins::plan(self, layout, &plain, separate, links);
         let relation =
             Relation { step: self.project(output.step, output.columns), columns: [&plain[..], separate].concat() };
-        let relation =
-            self.perform(relation, &mut keys.iter().map(|(key, it)| Task::Compute(*key, it.clone())).collect());
+        let relation = self.perform(relation, &mut tasks);
         Output {
             step: relation.step,
             columns: joint.iter().chain(separate).map(|&it| position(&relation.columns, it)).collect(),
@@ -136,8 +140,10 @@ impl Builder {
             Relation { step, columns: own.clone() }
         });
         let asked: Vec<Column> = own.iter().copied().chain(inner.terms.iter().map(|it| column(&it.term))).collect();
-        let placed = &inner.terms[..usize::from(aggregate.is_some_and(|it| it.aggregator == Aggregator::First))];
-        let rows = self.rows(&inner.clause, &asked, placed, domain);
+        let ordered = inner.terms.first().filter(|_| aggregate.is_some_and(|it| it.aggregator == Aggregator::First));
+        let turn = |value: &Operand| Operand { places: Vec::from_iter(value.turn), ..Operand::new(value.term.clone()) };
+        let placed: Vec<Operand> = ordered.into_iter().flat_map(|value| [value.clone(), turn(value)]).collect();
+        let rows = self.rows(&inner.clause, &asked, &placed, domain);
         let Some(Aggregate { result, aggregator, is_required }) = aggregate else {
             let found = self.filter(Relation { step: rows, columns: imports.to_vec() }, &[]);
             return self.anti_join(outer, &found);

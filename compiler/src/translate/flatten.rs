@@ -262,12 +262,13 @@ fn step<'a>(
         LiteralKind::Test(test) => {
             way.body.conditions.push(Condition { left: value(&test.left)?, right: value(&test.right)?, ..*test })
         }
-        LiteralKind::Bind(variable, term) | LiteralKind::Key(variable, term) => {
+        LiteralKind::Bind(variable, term) | LiteralKind::Late(variable, term) => {
             let mut may_be_null = false;
             term.visit(&mut |leaf| {
                 may_be_null |= leaf.atom().is_some_and(|it| clause.body.optional_branch(it).is_some())
             });
-            let value = Some(value(term)?).filter(|_| !may_be_null).ok_or("a key of an optional value")?;
+            let value =
+                Some(value(term)?).filter(|_| !may_be_null).ok_or("a key or a function of an optional value")?;
             let value = Some(value).filter(|it| size(it) < 1000).ok_or("a term that is too large")?;
             frame.values.insert(*variable, value);
         }

@@ -38,6 +38,8 @@ pub enum Function {
     /// A surrogate key: the Skolem function's name, then its arguments.
     Key,
     KeyPart,
+    /// -1, 0 or 1: the order of two values as numbers if both are, and otherwise by code point.
+    Rank,
 }
 
 use Function as F;
@@ -81,6 +83,7 @@ impl Function {
             F::KeyPart => "local:key-part",
             F::FormatNumber => "format-number",
             F::Key => "id",
+            F::Rank => "rank",
             _ => STANDARD.into_iter().find(|(_, own, _)| *own == self).map_or("", |(name, ..)| name),
         }
     }
@@ -136,6 +139,10 @@ impl Function {
             (F::Replace, [text, pattern, with, flags @ ..]) => patterns::replace(text, pattern, with, flags).ok()?,
             (F::Calculate, [operator, left, right]) => numbers::calculate(operator, left, right),
             (F::FormatNumber, [number, picture]) => numbers::format(number, picture).ok()?,
+            (F::Rank, [left, right]) => {
+                let order = decimal(left).zip(decimal(right)).map_or(left.cmp(right), |(a, b)| a.cmp(&b));
+                (order as i8).to_string()
+            }
             (F::Key, parts) => key(&parts.iter().copied().map(Some).collect::<Vec<_>>()),
             (F::KeyPart, [text]) => encoded(text, b"-", '_'),
             _ => return None,

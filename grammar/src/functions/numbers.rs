@@ -68,7 +68,7 @@ pub(super) fn calculate(operator: &str, left: &str, right: &str) -> String {
     result.map_or(NOT_A_NUMBER.to_owned(), |number| spelled(&number))
 }
 
-/// XPath's `format-number`, for pictures of digits, evenly spaced commas and a point, with any text around them.
+/// XPath's `format-number`, for pictures of digits, evenly spaced commas and a point, with other text around them.
 pub(super) fn format(number: &str, picture: &str) -> Result<String, String> {
     let is_active = |c| "#0.,".contains(c);
     let unknown = || format!("{picture:?} is no picture that heptox knows; it knows those like \"#,##0.00\"");
@@ -77,14 +77,17 @@ pub(super) fn format(number: &str, picture: &str) -> Result<String, String> {
     let groups: Vec<usize> = whole.split(',').skip(1).map(str::len).collect();
     let is_known = whole.replace(',', "").trim_start_matches('#').trim_start_matches('0').is_empty()
         && fraction.trim_start_matches('0').trim_start_matches('#').is_empty()
-        && whole.ends_with('0')
+        && (whole.ends_with('0') || whole.ends_with('#') && !fraction.starts_with('#'))
         && groups.iter().all(|&size| size > 0 && size == groups[0])
-        && !picture.contains(|c: char| "%‰;123456789".contains(c));
+        && picture.matches('%').count() <= 1
+        && !picture.contains(|c: char| "‰;123456789".contains(c));
     is_known.then_some(()).ok_or_else(unknown)?;
     let Some(number) = decimal(number) else { return Ok(NOT_A_NUMBER.to_owned()) };
 
+    let number = number * Decimal::from(if picture.contains('%') { 100 } else { 1 });
     let rounded = spelled(&number.abs().with_scale_round(fraction.len() as i64, RoundingMode::HalfEven));
     let (before, after) = rounded.split_once('.').unwrap_or((&rounded, ""));
+    let before = if before == "0" && !whole.contains('0') && !fraction.is_empty() { "" } else { before };
     let padding = |picture: &str, digits: &str| "0".repeat(picture.matches('0').count().saturating_sub(digits.len()));
     let (mut before, after) = (padding(whole, before) + before, after.to_owned() + &padding(fraction, after));
     for size in groups.iter().take(1) {

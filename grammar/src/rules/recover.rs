@@ -124,7 +124,12 @@ fn unclosed_bracket(text: &str, start: usize) -> Option<usize> {
 
 /// Habits from other languages, and from word processors.
 fn foreign_syntax(rest: &str, before: &str) -> Option<&'static str> {
+    let word = rest.split(|c: char| !c.is_alphanumeric()).next().unwrap_or_default();
     Some(match rest.chars().next()? {
+        _ if word == "or" || rest.starts_with("||") => "there is no `or`; write a rule for each alternative",
+        _ if word == "and" || rest.starts_with("&&") => "`and` is written `,`",
+        _ if word == "not" => "`not` comes first, as in `not $R in tokenize($Refs)`",
+        '(' if before.ends_with(" in") => "list the values as facts, or write `$X in tokenize(\"a b\")`",
         _ if before.starts_with("//") => "a comment begins with `%`",
         '“' | '”' | '‘' | '’' | '„' => "strings take straight quotes, `\"` or `'`",
         '#' => "a comment begins with `%`, and a name cannot hold `#`",

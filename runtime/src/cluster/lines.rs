@@ -11,8 +11,8 @@ use std::time::Duration;
 use heptox_grammar::Diagnostic;
 use timely::communication::allocator::zero_copy::stream::Stream;
 
-/// Ends this process. Timely's workers would wait for a lost one for ever, so nothing less will do.
-pub type OnLoss = Arc<dyn Fn(Diagnostic) + Send + Sync>;
+/// Ends this process after a pause. Timely's workers would wait for a lost one for ever, so nothing less will do.
+pub type OnLoss = Arc<dyn Fn(Diagnostic, Duration) + Send + Sync>;
 
 const MESSAGE: u8 = 0;
 const HEARTBEAT: u8 = 1;
@@ -28,6 +28,7 @@ pub(super) struct Line {
     /// How many rounds of rows it has ended.
     rounds: AtomicUsize,
     pub bytes_sent: AtomicU64,
+    heartbeat: Duration,
     on_loss: OnLoss,
 }
 
@@ -37,14 +38,14 @@ impl Line {
         // A process is at most one step ahead, so only a long stream of messages ever waits for room.
         let ((sender, inbox), reader) = (sync_channel(2), BufReader::new(socket.try_clone()?));
         let (rounds, bytes_sent) = Default::default();
-        let line =
-            Arc::new(Self { name, writer: Mutex::new(socket), inbox: Mutex::new(inbox), rounds, bytes_sent, on_loss });
+        let (writer, inbox, heartbeat) = (Mutex::new(socket), Mutex::new(inbox), patience / 8);
+        let line = Arc::new(Self { name, writer, inbox, rounds, bytes_sent, heartbeat, on_loss });
         let (listening, beating) = (Arc::clone(&line), Arc::clone(&line));
         thread::Builder::new()
             .spawn(move || listening.listen(reader, &sender).map_err(|error| listening.lose(&error)))?;
         thread::Builder::new().spawn(move || {
             while beating.write(HEARTBEAT, &[]).is_ok() {
-                thread::sleep(patience / 8);
+                thread::sleep(heartbeat);
             }
         })?;
         Ok(line)
@@ -69,10 +70,10 @@ impl Line {
         let is_silent = matches!(error.kind(), io::ErrorKind::WouldBlock | io::ErrorKind::TimedOut);
         let message =
             format!("{} {}", self.name, if is_silent { "has been silent past the deadline" } else { "has gone" });
-        (self.on_loss)(
-            Diagnostic::error(message)
-                .hint("the job has ended without a result; see what that process printed, and start all again"),
-        );
+        let hint = "the job has ended without a result; see what that process printed, and start all again";
+        // Time for the others to notice the same loss, or they would blame this process.
+        let pause = Duration::from_millis(250) + if is_silent { self.heartbeat } else { Duration::ZERO };
+        (self.on_loss)(Diagnostic::error(message).hint(hint), pause);
         loop {
             thread::park();
         }

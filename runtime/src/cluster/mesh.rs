@@ -161,9 +161,7 @@ impl Cluster {
         }
         let error = Diagnostic::error(format!("{absent} did not come within {:?}", membership.patience));
         let strangers = has_strangers.then(|| "something called that did not prove the secret".to_owned());
-        Err(error
-            .hint("start one process for each line of the hosts file, or give a longer --deadline")
-            .hints(strangers))
+        Err(error.hint("if it was started, see what it printed, or give a longer --deadline").hints(strangers))
     }
 
     pub fn process(&self) -> usize {

@@ -22,8 +22,8 @@ pub struct Accumulator {
     /// How many values are no numbers.
     others: Diff,
     sum: Decimal,
-    /// By place for `first`, and otherwise just by text.
-    texts: BTreeMap<(Word, String), Diff>,
+    /// By place and turn for `first`, and otherwise just by text.
+    texts: BTreeMap<([Word; 2], String), Diff>,
     numbers: BTreeMap<(Decimal, String), Diff>,
 }
 
@@ -35,19 +35,19 @@ fn tally<K: Ord>(counts: &mut BTreeMap<K, Diff>, key: K, diff: Diff) {
 }
 
 impl Accumulator {
-    /// The tuple's value comes first, and for `first` its place last.
+    /// The tuple's value comes first, and for `first` its place and its turn last.
     pub fn change(&mut self, aggregator: Aggregator, tuple: &[Word], diff: Diff, values: &Values) {
         self.count += diff;
         let text = || values.string(tuple[0]);
         match aggregator {
             Aggregator::Count => {}
-            Aggregator::First => tally(&mut self.texts, (tuple[tuple.len() - 1], text()), diff),
+            Aggregator::First => tally(&mut self.texts, ([2, 1].map(|back| tuple[tuple.len() - back]), text()), diff),
             Aggregator::Sum | Aggregator::Avg => match decimal(&text()) {
                 Some(number) => self.sum += number * diff,
                 None => self.others += diff,
             },
             Aggregator::Min | Aggregator::Max => {
-                tally(&mut self.texts, (Word::START, text()), diff);
+                tally(&mut self.texts, ([Word::START; 2], text()), diff);
                 match decimal(&text()) {
                     Some(number) => tally(&mut self.numbers, (number, text()), diff),
                     None => self.others += diff,

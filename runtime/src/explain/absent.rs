@@ -56,16 +56,16 @@ pub(super) fn describe(
                 };
                 format!("\n{}\n", failure.to_string().trim_start_matches("warning: "))
             }
-            None => format!(
-                "\nthe atom at {place} has matches, but they make nodes at other positions or under other parents\n"
-            ),
+            None => format!("\nthe atom at {place} has matches, but none of them makes such a node there\n"),
         };
     }
     Ok(text)
 }
 
 fn passes(mapping: &Mapping, rule: &Rule, atom: usize, test: &Test) -> bool {
-    fits(mapping, rule.head[atom].kind, rule.head[atom].fixed_name(), test)
+    let copied = rule.head[atom].copied().and_then(|source| rule.clause.body.atoms[source].name.as_ref());
+    copied.zip(test.name.as_ref()).is_none_or(|(name, (_, local))| name.local == local)
+        && fits(mapping, rule.head[atom].kind, rule.head[atom].fixed_name(), test)
 }
 
 /// Holds the body to what the step says of the atom. Returns whether that may still be.

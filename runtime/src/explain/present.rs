@@ -1,11 +1,11 @@
 //! The rules, bindings and source lines that made some nodes.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::fmt::Write;
 
 use heptox_compiler::plan::{Column, Projection, plan_projections};
-use heptox_compiler::{Clause, HeadName, Mapping, Operand, Rule};
-use heptox_grammar::{Diagnostic, Place, quoted};
+use heptox_compiler::{Clause, HeadName, LiteralKind, Mapping, Operand, Relation, Rule, Term};
+use heptox_grammar::{Diagnostic, Place, Span, listed, quoted};
 
 use super::walk::{Found, Key, Level};
 use super::{hold, require};
@@ -128,14 +128,35 @@ impl Maker<'_> {
             };
             let bindings: Vec<String> = self.rule.variables.iter().zip(found).map(binding).collect();
             let width = bindings.iter().map(|it| it.chars().count()).max().unwrap_or(0).min(40);
-            for (binding, (place, _)) in bindings.iter().zip(found) {
-                let source = place
-                    .map(|it| &places[&it])
-                    .map(|it| format!("{it}  {:.60}", it.rest_of_line()))
-                    .unwrap_or_default();
+            for ((binding, (place, _)), (_, operand)) in bindings.iter().zip(found).zip(&self.rule.variables) {
+                let place = self.aggregate(operand).map(|it| mapping.place(it)).or(place.map(|it| places[&it].clone()));
+                let source = place.map(|it| format!("{it}  {:.60}", it.rest_of_line())).unwrap_or_default();
                 let _ = writeln!(text, "{}", format!("    {binding:width$}  {source}").trim_end());
             }
         }
-        text
+        text + &relations_read(mapping, &self.rule.clause)
     }
+
+    /// An aggregate has no one line in the source.
+    fn aggregate(&self, operand: &Operand) -> Option<Span> {
+        self.rule.clause.literals.iter().find_map(|literal| match literal.kind {
+            LiteralKind::Aggregate { variable, .. } if operand.term == Term::Variable(variable) => Some(literal.span),
+            _ => None,
+        })
+    }
+}
+
+/// A line for each relation that the clause reads, also through others, with where its rows come from.
+fn relations_read(mapping: &Mapping, clause: &Clause) -> String {
+    let (mut text, mut seen, mut waiting) = (String::new(), BTreeSet::new(), VecDeque::from_iter(clause.relations()));
+    while let Some(number) = waiting.pop_front() {
+        let Relation { name, facts, rules, span, .. } = &mapping.relations[number];
+        if seen.insert(number) {
+            let given = (!facts.is_empty()).then(|| format!("the rows given at {}", mapping.place(*span)));
+            let derived = rules.iter().map(|rule| format!("the rule at {}", mapping.place(rule.span)));
+            let _ = writeln!(text, "  `{name}` comes from {}", listed(given.into_iter().chain(derived), "and"));
+            waiting.extend(rules.iter().flat_map(|rule| rule.clause.relations()));
+        }
+    }
+    text
 }

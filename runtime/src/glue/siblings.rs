@@ -239,7 +239,7 @@ impl<'a> Gluer<'a> {
     fn note_padding(&self, items: &[Item], groups: &[Group]) {
         for item in groups.iter().map(|group| &items[group.start]) {
             let part = &self.parts[item.part];
-            if part.spelling.is_none() && part.name.of(item.row).is_padded() {
+            if part.spelling.is_none() && !part.is_copy() && part.name.of(item.row).is_padded() {
                 self.note(part, PaddedUse::Name, (self.lookup.string(part.name.of(item.row)), String::new()));
             }
         }

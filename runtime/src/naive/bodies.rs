@@ -25,12 +25,14 @@ pub(super) struct Bound {
     /// Among the items of one `tokenize`.
     pub turn: Option<usize>,
     pub numeric: bool,
+    /// A number, or what `min` or `max` gave.
+    pub is_ranked: bool,
     pub is_constant: bool,
 }
 
 impl Bound {
     fn at(thing: Thing, node: usize) -> Self {
-        Self { thing, position: Some(node), turn: None, numeric: false, is_constant: false }
+        Self { thing, position: Some(node), turn: None, numeric: false, is_ranked: false, is_constant: false }
     }
 }
 

@@ -44,7 +44,8 @@ fn add(tuples: &mut Tuples, row: Vec<Bound>) {
 
 fn made_of(text: Option<String>, numeric: bool, parts: &[Bound]) -> Bound {
     let (position, turn) = (parts.iter().filter_map(|it| it.position).min(), parts.iter().find_map(|it| it.turn));
-    Bound { thing: text.map_or(Thing::Null(usize::MAX, 0), Thing::Text), position, turn, numeric, is_constant: false }
+    let thing = text.map_or(Thing::Null(usize::MAX, 0), Thing::Text);
+    Bound { thing, position, turn, numeric, is_ranked: numeric, is_constant: false }
 }
 
 impl<'a> Forest<'a> {
@@ -205,12 +206,20 @@ impl<'a> Forest<'a> {
         };
         known.position = known.position.into_iter().chain(new.position).min();
         known.numeric &= new.numeric;
+        known.is_ranked &= new.is_ranked;
         is_same.then_some(())
     }
 
     fn compare(&self, left: &Bound, comparison: Comparison, right: &Bound) -> bool {
         let texts = self.text(&left.thing).zip(self.text(&right.thing));
-        texts.is_some_and(|(one, other)| comparison.holds(&one, &other, left.numeric || right.numeric))
+        let numeric = left.numeric || right.numeric;
+        let is_order = !matches!(comparison, Comparison::Equal | Comparison::NotEqual);
+        texts.is_some_and(|(one, other)| match decimal(&one).zip(decimal(&other)) {
+            Some((one, other)) if is_order && !numeric && (left.is_ranked || right.is_ranked) => {
+                comparison.accepts(one.cmp(&other))
+            }
+            _ => comparison.holds(&one, &other, numeric),
+        })
     }
 
     /// Takes the first literal that can bind a variable, until none can, and then tests the others.
@@ -225,7 +234,7 @@ impl<'a> Forest<'a> {
                     (Term::Variable(free), term) if is_free(free) && is_ready(term) => {
                         let value = self.evaluate(term, &found, names).and_then(|it| match self.text(&it.thing) {
                             Some(text) => Some(Bound { thing: Thing::Text(text), ..it }),
-                            None => matches!(term, Term::Aggregate(_)).then_some(it),
+                            None => matches!(term, Term::Aggregate(_) | Term::Call(_)).then_some(it),
                         });
                         Some((free, Vec::from_iter(value)))
                     }
@@ -281,7 +290,7 @@ impl<'a> Forest<'a> {
         self.evaluate(term, found, names).filter(|it| !matches!(it.thing, Thing::Null(..)))
     }
 
-    /// `None` if a function reads a null.
+    /// `None` if an aggregate, or a key in a body, reads a null.
     pub fn evaluate(&self, term: &'a Term, found: &Match<'a>, names: &Names<'a>) -> Option<Bound> {
         match term {
             Term::Constant(constant) => {
@@ -295,8 +304,11 @@ impl<'a> Forest<'a> {
             Term::Blank(_) => None,
             Term::Call(call) => self.call(call, found, names),
             Term::Key(call) => {
-                let parts: Vec<Bound> =
-                    call.arguments.iter().map(|it| self.evaluate(it, found, names)).collect::<Option<_>>()?;
+                let part = |term: &'a Term| match term {
+                    Term::Call(_) => self.known(term, found, names),
+                    _ => self.evaluate(term, found, names),
+                };
+                let parts: Vec<Bound> = call.arguments.iter().map(part).collect::<Option<_>>()?;
                 let texts: Vec<_> =
                     [Some(call.name.clone())].into_iter().chain(parts.iter().map(|it| self.text(&it.thing))).collect();
                 let is_null =
@@ -308,7 +320,11 @@ impl<'a> Forest<'a> {
     }
 
     fn call(&self, call: &'a Call, found: &Match<'a>, names: &Names<'a>) -> Option<Bound> {
-        let (mut texts, arguments) = self.arguments(call, found, names)?;
+        let arguments: Vec<Bound> =
+            call.arguments.iter().map(|it| self.evaluate(it, found, names)).collect::<Option<_>>()?;
+        let Some(mut texts) = arguments.iter().map(|it| self.text(&it.thing)).collect::<Option<Vec<_>>>() else {
+            return Some(made_of(None, false, &arguments));
+        };
         let function = match (Function::standard(&call.name), &*call.name) {
             (Some((function, _)), _) => function,
             (_, "string") => Function::Concat,
@@ -340,15 +356,16 @@ impl<'a> Forest<'a> {
             (self.imports(term.parts(), outer, found)?, self.names(parts_of_body(body), outer, found), Tuples::new());
         names.own.extend(start.keys());
         let shared: Vec<Bound> = start.keys().map(|name| found[name].clone()).collect();
+        let mut in_order = BTreeSet::new();
         for own in self.solve(body, &names, start) {
             let placed = |it: Bound| Bound { position: it.position.or(Some(AFTER)), ..it };
             let row: Option<Vec<Bound>> = terms.iter().map(|term| self.known(term, &own, &names).map(placed)).collect();
+            in_order.extend(row.iter().map(|row| (row[0].position, row[0].turn, self.text(&row[0].thing))));
             row.into_iter().for_each(|row| add(&mut tuples, row));
         }
-        let texts: Vec<(Option<usize>, String)> =
-            tuples.values().filter_map(|row| Some((row[0].position, self.text(&row[0].thing)?))).collect();
-        let numbers: Option<Vec<_>> = texts.iter().map(|(_, text)| decimal(text)).collect();
-        let ranked = || texts.iter().map(|(_, text)| (numbers.as_ref().and_then(|_| decimal(text)), text.clone()));
+        let texts: Vec<String> = tuples.values().filter_map(|row| self.text(&row[0].thing)).collect();
+        let numbers: Option<Vec<_>> = texts.iter().map(|text| decimal(text)).collect();
+        let ranked = || texts.iter().map(|text| (numbers.as_ref().and_then(|_| decimal(text)), text.clone()));
         let sum = numbers.as_ref().map(|numbers| numbers.iter().sum());
         let result = match aggregator {
             Aggregator::Count => Some(texts.len().to_string()),
@@ -357,9 +374,10 @@ impl<'a> Forest<'a> {
             Aggregator::Avg => Some(sum.map_or(NOT_A_NUMBER.to_owned(), |sum| average(&sum, texts.len() as u64))),
             Aggregator::Min => ranked().min().map(|(_, text)| text),
             Aggregator::Max => ranked().max().map(|(_, text)| text),
-            Aggregator::First => texts.iter().min().map(|(_, text)| text.clone()),
+            Aggregator::First => in_order.pop_first().and_then(|(.., text)| text),
         };
         let is_choice = matches!(aggregator, Aggregator::Min | Aggregator::Max | Aggregator::First);
-        Some(made_of(result, !is_choice || tuples.values().all(|row| row[0].numeric), &shared))
+        let is_ranked = *aggregator != Aggregator::First || tuples.values().all(|row| row[0].is_ranked);
+        Some(Bound { is_ranked, ..made_of(result, !is_choice || tuples.values().all(|row| row[0].numeric), &shared) })
     }
 }

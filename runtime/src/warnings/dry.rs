@@ -109,6 +109,9 @@ impl<'a> Search<'a> {
         let (Literal { kind, span }, mut clause) = (&self.whole.literals[at], self.up_to(at));
         let mut condition = match kind {
             LiteralKind::Join(left, right) => Condition::equal(left.clone(), right.clone()),
+            LiteralKind::Test(test @ Condition { left: Term::Call(Function::Rank, sides), .. }) => {
+                Condition { left: sides[0].clone(), right: sides[1].clone(), ..*test }
+            }
             LiteralKind::Test(test) => test.clone(),
             _ => return None,
         };

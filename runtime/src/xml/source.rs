@@ -95,7 +95,7 @@ impl Source {
 
     pub(super) fn unreadable(&self, error: &io::Error) -> Diagnostic {
         let hint = match error.kind() {
-            io::ErrorKind::NotFound => "check the path; `-` reads standard input",
+            io::ErrorKind::NotFound => "check the path",
             io::ErrorKind::IsADirectory => "name the files in it, as in `folder/*.xml`",
             io::ErrorKind::PermissionDenied => "check the file's permissions",
             io::ErrorKind::StorageFull => "a pipe is kept in a temporary file; free some space, or set TMPDIR",

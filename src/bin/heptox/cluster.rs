@@ -1,7 +1,7 @@
 //! `heptox run --hosts`: this process's part in a job on several.
 
 use std::fs;
-use std::io::{self, Seek};
+use std::io::{self, Read, Seek};
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, PoisonError};
@@ -34,7 +34,7 @@ pub struct ClusterArguments {
     /// Have each process write what it holds, as OUT.part-*; `cat` makes the document of them
     #[arg(long, requires_all = ["hosts", "output"])]
     parts: bool,
-    /// How long a process may take to appear, or be silent
+    /// How long a process may take to appear, or be silent, in whole seconds
     #[arg(long, value_name = "SECONDS", default_value_t = 30, requires = "hosts", value_parser = clap::value_parser!(u32).range(1..))]
     deadline: u32,
 }
@@ -55,7 +55,9 @@ fn read_hosts(path: &Path) -> Result<Vec<String>> {
             .is_some_and(|(name, port)| !name.is_empty() && port.parse::<std::num::NonZeroU16>().is_ok());
         let fault = match host {
             "" => None,
-            _ if !has_port || host.contains(char::is_whitespace) => Some("this is no address".to_owned()),
+            _ if !has_port || host.contains(|c: char| c.is_whitespace() || c == '/') => {
+                Some("this is no address".to_owned())
+            }
             _ if hosts.iter().any(|it| it == host) => Some("this address is listed twice".to_owned()),
             _ => (hosts.len() == MOST_PROCESSES).then(|| format!("a job may have {MOST_PROCESSES} processes")),
         };
@@ -67,6 +69,19 @@ fn read_hosts(path: &Path) -> Result<Vec<String>> {
         start += line.len();
     }
     Ok(hosts)
+}
+
+/// What tells one source from another without reading it all: its name, its size and its two ends.
+fn fingerprint(source: &Source) -> Result<String> {
+    const END: u64 = 4096;
+    let unshared = || format!("{} is no file that every process could read", source.name());
+    let path = source.path().with_context(unshared)?;
+    fs::metadata(path).with_context(|| format!("cannot read {}", source.name()))?;
+    let (size, mut file, mut ends) = (source.size().with_context(unshared)?, fs::File::open(path)?, Vec::new());
+    for start in [0, size.saturating_sub(END).max(END)] {
+        file.seek(io::SeekFrom::Start(start)).and_then(|_| (&mut file).take(END).read_to_end(&mut ends))?;
+    }
+    Ok(format!("{:?} {size} {}\n", path.file_name(), crc32fast::hash(&ends)))
 }
 
 fn agree(cluster: &Cluster, outcome: Result<()>) -> Result<()> {
@@ -94,13 +109,14 @@ impl ClusterArguments {
         }
         let secret = match &self.secret_file {
             Some(path) => secrets::read_secret(path)?,
-            None => std::env::var("HEPTOX_SECRET").ok().filter(|it| secrets::is_fit(it)).ok_or_else(|| {
-                Diagnostic::error("the processes need a secret of 16 characters or more")
-                    .hint("give --secret-file, or set HEPTOX_SECRET; `openssl rand -hex 32` makes one")
-            })?,
-        };
-        let size = |source: &Source| {
-            source.size().with_context(|| format!("{} is no file that every process could read", source.name()))
+            None => std::env::var("HEPTOX_SECRET")
+                .ok()
+                .map(|it| it.trim().to_owned())
+                .filter(|it| secrets::is_fit(it))
+                .ok_or_else(|| {
+                    Diagnostic::error("the processes need a secret of 16 characters or more")
+                        .hint("give --secret-file, or set HEPTOX_SECRET; `openssl rand -hex 32` makes one")
+                })?,
         };
         let terms = Terms::default()
             .with(
@@ -109,11 +125,15 @@ impl ClusterArguments {
             )
             .with("other rules, tables or DTDs", mapping.identity())
             .with("another hosts file", hosts.join("\n"))
-            .with("sources of other sizes", format!("{:?}", sources.iter().map(size).collect::<Result<Vec<_>>>()?))
+            .with(
+                "other sources, or has them in another order",
+                sources.iter().map(fingerprint).collect::<Result<String>>()?,
+            )
             .with("another --compact or --parts", [settings.indent, self.parts].map(u8::from));
         let (unfinished, once) = (Arc::clone(unfinished), std::sync::Once::new());
-        let on_loss = Arc::new(move |error: Diagnostic| {
+        let on_loss = Arc::new(move |error: Diagnostic, pause| {
             once.call_once(|| {
+                std::thread::sleep(pause);
                 discard(&unfinished);
                 report::failure(&error.into());
                 std::process::exit(report::ERROR_STATUS.into());

@@ -31,7 +31,7 @@ impl Destination {
             Ok(_) => path.canonicalize()?,
             Err(_) => fs::read_link(path).map_or(path.to_owned(), |target| folder_of(path).join(target)),
         };
-        if inputs.into_iter().any(|input| input.canonicalize().is_ok_and(|input| input == real)) {
+        if real.exists() && inputs.into_iter().any(|input| input.canonicalize().is_ok_and(|input| input == real)) {
             return refuse("it is also an input, which would be lost", "name another file");
         }
         match tempfile::tempfile_in(folder_of(&real)) {
@@ -41,6 +41,12 @@ impl Destination {
             }
             Err(error) => refuse(&error.kind().to_string(), "check that its folder is writable"),
         }
+    }
+
+    /// Fails if it is a DTD or a table that these rules or arrows name.
+    pub fn sparing<'a>(self, rules: impl IntoIterator<Item = &'a PathBuf>) -> Result<Self> {
+        let Self::File(path) = &self else { return Ok(self) };
+        Self::new(Some(path), &rules.into_iter().flat_map(|it| heptox_runtime::named_files(it)).collect::<Vec<_>>())
     }
 
     pub fn write(&self, content: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {

@@ -79,6 +79,7 @@ pub fn write_out(name: &str, folder: &Path) -> Result<String> {
 /// A path as one word for a shell.
 pub fn word(path: &Path) -> String {
     let text = path.strip_prefix(".").unwrap_or(path).display().to_string();
+    let text = if text.starts_with('-') { format!("./{text}") } else { text };
     let is_plain = text.chars().all(|c| c.is_alphanumeric() || "/._-".contains(c));
     if is_plain { text } else { format!("'{}'", text.replace('\'', r"'\''")) }
 }

@@ -62,7 +62,9 @@ pub fn declarations(folder: &Path, source: &Path, target: &Path) -> String {
 impl Infer {
     pub fn execute(self) -> Result<Outcome> {
         inputs::refuse_stdin_twice(&self.files)?;
-        let (destination, folders) = (Destination::new(self.output.as_deref(), &self.files)?, self.dtd_dirs.folders()?);
+        let arrows = self.files.iter().filter(|_| !self.dtd_of && !self.suggest);
+        let destination = Destination::new(self.output.as_deref(), &self.files)?.sparing(arrows)?;
+        let folders = self.dtd_dirs.folders()?;
         let text = match &self.files[..] {
             files if self.dtd_of => {
                 schema::learn_dtd(&files.iter().map(|it| inputs::source(it)).collect::<Vec<Source>>(), &folders)?

@@ -51,6 +51,6 @@ impl Job {
     }
 
     pub fn destination(&self, path: Option<&Path>) -> Result<Destination> {
-        Destination::new(path, self.paths())
+        Destination::new(path, self.paths())?.sparing([&self.rules])
     }
 }

@@ -54,7 +54,7 @@ impl Query {
                 .hint("name the documents after the query, also those that it opens with `doc()`")
                 .into());
         }
-        let destination = Destination::new(self.output.as_deref(), paths)?;
+        let destination = Destination::new(self.output.as_deref(), paths)?.sparing(&self.through)?;
         let rows = self.answer(&query, &sources)?;
         let mut printer = Printer::new(self.format, &query.labels);
         destination.write(|out| printer.rows(&rows, out).and_then(|()| printer.finish(out)))?;

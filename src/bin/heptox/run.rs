@@ -45,7 +45,8 @@ impl Run {
         let paths = self.job.paths().chain(&self.patches);
         inputs::refuse_stdin_twice(paths.clone())?;
         let (mapping, mut settings) = self.job.load()?;
-        let (destination, sources) = (Destination::new(self.output.as_deref(), paths)?, self.job.sources());
+        let destination = Destination::new(self.output.as_deref(), paths)?.sparing([&self.job.rules])?;
+        let sources = self.job.sources();
         settings.workers = self.workers.and_then(|workers| NonZeroUsize::new(workers.into()));
         if let Some(hosts) = &self.cluster.hosts {
             let (statistics, bytes_sent) = self.cluster.run(hosts, &mapping, &sources, &settings, &destination)?;

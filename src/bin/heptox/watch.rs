@@ -100,8 +100,11 @@ impl State<'_> {
         named.chain(included.map(PathBuf::from)).collect::<BTreeSet<_>>().into_iter().collect()
     }
 
+    /// Also what the last save of the rules names, since that may have failed for want of a file.
     fn tables(&self) -> Vec<PathBuf> {
-        self.mapping.tables.iter().map(|path| folder_of(&self.command.job.rules).join(path)).collect()
+        let rules = &self.command.job.rules;
+        let awaited = if self.unread.contains(rules) { heptox_runtime::named_files(rules) } else { Vec::new() };
+        self.mapping.tables.iter().map(|path| folder_of(rules).join(path)).chain(awaited).collect()
     }
 
     fn files(&self) -> Vec<PathBuf> {

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError, RwLock};
 use std::time::SystemTime;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, bail};
 use heptox_compiler::Mapping;
 use heptox_compiler::translate::Translator;
 use heptox_grammar::names::local_part;
@@ -17,7 +17,7 @@ use serde::{Deserialize, Serialize};
 use super::address::Address;
 use super::config::{Config, Named};
 use super::durable;
-use super::protocol::{Introduction, Inviting, Name, Terms};
+use super::protocol::{Footing, Introduction, Inviting, Name, Role, Terms};
 use crate::secrets::{self, is_same, new_secret};
 
 const INVITATION_SECONDS: u64 = 24 * 3600;
@@ -99,6 +99,8 @@ pub struct Acquaintances {
     path: PathBuf,
     own_name: Name,
     roots: Vec<String>,
+    /// The elements of this peer's DTD, any of which may be the root of another's documents.
+    declared: Vec<String>,
     /// Held while it is changed and written.
     stored: Mutex<Stored>,
     current: RwLock<Vec<Arc<Acquaintance>>>,
@@ -106,15 +108,25 @@ pub struct Acquaintances {
 }
 
 impl Acquaintances {
-    pub fn open(config: &Config, roots: Vec<String>) -> Result<Self> {
+    pub fn open(config: &Config, roots: Vec<String>, declared: Vec<String>) -> Result<Self> {
         let path = config.state.join("acquaintances.json");
         let stored = match std::fs::read(&path) {
             Err(error) if error.kind() == std::io::ErrorKind::NotFound => Stored { version: 1, ..Stored::default() },
-            bytes => parse(&bytes?).with_context(|| format!("cannot read {}", path.display()))?,
+            bytes => parse(&bytes?).map_err(|error| {
+                Diagnostic::error(format!("cannot read {}: {error}", path.display()))
+                    .hint("restore it from a backup, or move it away to forget who joined and left")
+            })?,
         };
         let (current, invited) = (RwLock::default(), RwLock::new(stored.invited()));
-        let all =
-            Self { path, own_name: config.name.clone(), roots, stored: Mutex::new(stored.clone()), current, invited };
+        let all = Self {
+            path,
+            own_name: config.name.clone(),
+            roots,
+            declared,
+            stored: Mutex::new(stored.clone()),
+            current,
+            invited,
+        };
         let mut current = stored.joined.iter().map(|joined| all.load(joined)).collect::<Result<Vec<_>>>()?;
         for named in config.acquaintances.iter().filter(|named| stored.joined.iter().all(|it| it.name != named.name)) {
             let known = all.read(named)?;
@@ -148,6 +160,33 @@ impl Acquaintances {
         self.current.read().unwrap_or_else(PoisonError::into_inner).clone()
     }
 
+    /// `side` is this peer's, if there are rules between the two.
+    pub fn footing(&self, side: Option<Side>) -> Footing {
+        match side {
+            Some(side) => Footing::Role(if side == Side::Source { Role::Source } else { Role::Target }),
+            None => Footing::Roots(self.roots.iter().cloned().collect()),
+        }
+    }
+
+    /// Two peers that disagree on this would read each other's queries in the wrong schema.
+    pub fn check_footing(&self, side: Option<Side>, theirs: Option<&Footing>) -> Result<()> {
+        match (side, theirs) {
+            (Some(side), Some(&Footing::Role(role))) if side == role.into() => {
+                bail!("both peers have the role `{side}`; give one of them the other")
+            }
+            (Some(_), Some(Footing::Roots(_))) | (None, Some(Footing::Role(_))) => {
+                bail!("only one of the two peers has rules for the other; give them to both")
+            }
+            (None, Some(Footing::Roots(roots)))
+                if let Some((theirs, own)) = roots.first().zip(self.roots.first())
+                    && !self.roots.iter().chain(&self.declared).any(|it| roots.contains(it)) =>
+            {
+                bail!("the peers have the roots `{theirs}` and `{own}`; give them rules, or one `dtd` that has both")
+            }
+            _ => Ok(()),
+        }
+    }
+
     pub fn is_invitation(&self, secret: &str) -> bool {
         let invited = self.invited.read().unwrap_or_else(PoisonError::into_inner);
         invited.iter().any(|(own, expires)| is_same(own, secret) && now() < *expires)
@@ -169,8 +208,9 @@ impl Acquaintances {
     /// Gives the invitation's secret. An earlier one for that name ends.
     pub fn invite(&self, guest: Inviting) -> Result<String> {
         self.bridge(guest.terms.as_ref())?;
-        self.change(|stored, _| {
+        self.change(|stored, current| {
             stored.invitations.retain(|it| it.guest.name != guest.name);
+            refuse_namesake(current, &guest.name, &guest.url)?;
             anyhow::ensure!(guest.name != self.own_name, "that is this peer's own name");
             anyhow::ensure!(
                 stored.invitations.len() < MOST_INVITATIONS,
@@ -182,8 +222,9 @@ impl Acquaintances {
         })
     }
 
-    /// Uses the invitation up, unless the introduction is refused.
-    pub fn welcome(&self, invitation: &str, Introduction { name, secret, terms }: Introduction) -> Result<()> {
+    /// Uses the invitation up, unless the introduction is refused. Gives the address that it was for.
+    pub fn welcome(&self, invitation: &str, introduction: Introduction) -> Result<Address> {
+        let Introduction { name, secret, terms, footing } = introduction;
         self.change(|stored, current| {
             let at = stored.invitations.iter().position(|it| is_same(&it.secret, invitation));
             let guest = stored.invitations.remove(at.context("this invitation has been used")?).guest;
@@ -192,21 +233,19 @@ impl Acquaintances {
                 guest.terms.is_none() || guest.terms == terms,
                 "this invitation is for other rules, or the other role"
             );
-            self.enter(Joined { name, url: guest.url, secret, terms }, stored, current)
+            self.check_footing(terms.as_ref().map(|it| it.role.into()), footing.as_ref())?;
+            self.enter(Joined { name, url: guest.url.clone(), secret, terms }, stored, current).map(|()| guest.url)
         })
     }
 
     pub fn add(&self, joined: Joined) -> Result<()> {
-        self.change(|stored, current| {
-            let is_taken = current.iter().any(|it| it.name == joined.name && it.url != joined.url);
-            anyhow::ensure!(!is_taken, "an acquaintance at another address is called {}; leave it first", joined.name);
-            self.enter(joined, stored, current)
-        })
+        self.change(|stored, current| self.enter(joined, stored, current))
     }
 
     fn enter(&self, joined: Joined, stored: &mut Stored, current: &mut Vec<Arc<Acquaintance>>) -> Result<()> {
         let is_new = secrets::is_fit(&joined.secret) && current.iter().all(|it| !is_same(&it.secret, &joined.secret));
         anyhow::ensure!(is_new && joined.name != self.own_name, "an acquaintance needs a name and a secret of its own");
+        refuse_namesake(current, &joined.name, &joined.url)?;
         stored.forget(&joined.name, current);
         current.push(self.load(&joined)?);
         stored.joined.push(joined);
@@ -231,6 +270,12 @@ impl Stored {
         let gone = current.extract_if(.., |it| it.name == *name).filter(|_| !was_joined);
         self.left.extend(gone.map(|it| (it.name.clone(), it.secret.clone())));
     }
+}
+
+fn refuse_namesake(current: &[Arc<Acquaintance>], name: &Name, url: &Address) -> Result<()> {
+    let is_taken = current.iter().any(|it| it.name == *name && it.url != *url);
+    anyhow::ensure!(!is_taken, "an acquaintance at another address is called {name}; leave it first");
+    Ok(())
 }
 
 fn parse(bytes: &[u8]) -> Result<Stored> {

@@ -37,10 +37,14 @@ pub fn client(trust: Option<&Path>, needs_tls: bool) -> Result<Client> {
 /// The innermost cause, which names no address.
 pub fn cause(error: &reqwest::Error) -> String {
     let causes = std::iter::successors(Some(error as &dyn std::error::Error), |error| error.source());
-    if error.is_timeout() {
-        "it took too long".to_owned()
-    } else {
-        causes.last().map(|it| it.to_string()).unwrap_or_default()
+    match causes.last().map(|it| it.to_string()).unwrap_or_default() {
+        _ if error.is_timeout() => "it took too long".to_owned(),
+        it if it.contains("CaUsedAsEndEntity") => {
+            "its certificate is marked as an authority's; make it with `basicConstraints=critical,CA:FALSE`".to_owned()
+        }
+        it if it.contains("InvalidContentType") => "it does not speak TLS; try `http://`".to_owned(),
+        it if it.contains("invalid HTTP version") => "it does not speak plain HTTP; try `https://`".to_owned(),
+        it => it,
     }
 }
 

@@ -123,6 +123,11 @@ impl Config {
         if self.version != 1 {
             return refuse("version", "this peer file is for a later heptox", "upgrade it");
         }
+        for (key, is_zero) in [("queries", self.limits.queries == 0), ("seconds", self.limits.seconds == 0)] {
+            if is_zero {
+                return refuse(key, "with this limit no query could be answered", "give 1 or more");
+            }
+        }
         if self.certificate.is_some() != self.key.is_some() {
             let key = if self.key.is_some() { "key" } else { "certificate" };
             return refuse(key, "TLS takes both a `certificate` and a `key`", "name both PEM files");

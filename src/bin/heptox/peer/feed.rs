@@ -7,6 +7,7 @@ use axum::body::Bytes;
 use heptox_compiler::Mapping;
 use serde_json::json;
 
+use super::journal::Version;
 use super::protocol::Name;
 
 const KEPT_BYTES: usize = 16 << 20;
@@ -21,9 +22,9 @@ pub struct Feed {
 
 #[derive(Default)]
 struct Recent {
-    /// The number of the last line's patch.
-    last: u64,
-    lines: VecDeque<Bytes>,
+    last: Version,
+    /// Each with the version that it follows.
+    lines: VecDeque<(Version, Bytes)>,
     bytes: usize,
 }
 
@@ -38,34 +39,43 @@ impl Feed {
     }
 
     /// `kind` is "document" or "patch".
-    pub fn line(&self, number: u64, kind: &str, text: &str) -> Bytes {
-        format!("{}\n", json!({"version": format!("{}-{number}", self.epoch), kind: text})).into()
+    pub fn line(&self, version: Version, kind: &str, text: &str) -> Bytes {
+        format!("{}\n", json!({"version": self.spelled(version), kind: text})).into()
     }
 
-    /// The number in one of this feed's versions.
-    pub fn number(&self, version: &str) -> Option<u64> {
-        version.strip_prefix(&self.epoch)?.strip_prefix('-')?.parse().ok()
+    fn spelled(&self, Version { patches, checksum }: Version) -> String {
+        format!("{}{checksum:08x}-{patches}", self.epoch)
     }
 
-    pub fn restart(&self, last: u64) {
+    /// The number of patches in a version, if this feed can go on from it.
+    pub fn number(&self, spelled: &str) -> Option<u64> {
+        let number = spelled.rsplit_once('-')?.1.parse().ok()?;
+        let recent = self.recent.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut known = recent.lines.iter().map(|&(version, _)| version).chain([recent.last]);
+        known.any(|it| it.patches == number && self.spelled(it) == spelled).then_some(number)
+    }
+
+    pub fn restart(&self, last: Version) {
         *self.recent.lock().unwrap_or_else(PoisonError::into_inner) = Recent { last, ..Recent::default() };
     }
 
-    pub fn push(&self, patch: &str) {
+    /// `cause` is the patch to the documents.
+    pub fn push(&self, cause: &[u8], patch: &str) {
         let recent = &mut *self.recent.lock().unwrap_or_else(PoisonError::into_inner);
         while recent.bytes > KEPT_BYTES {
-            recent.bytes -= recent.lines.pop_front().map_or(recent.bytes, |line| line.len());
+            recent.bytes -= recent.lines.pop_front().map_or(recent.bytes, |(_, line)| line.len());
         }
-        recent.last += 1;
+        let before = recent.last;
+        recent.last = before.after(cause);
         let line = self.line(recent.last, "patch", patch);
         recent.bytes += line.len();
-        recent.lines.push_back(line);
+        recent.lines.push_back((before, line));
     }
 
     /// The lines that follow a version, if they are all still here.
     pub fn after(&self, number: u64) -> Option<Vec<Bytes>> {
         let recent = self.recent.lock().unwrap_or_else(PoisonError::into_inner);
-        let count = usize::try_from(recent.last.checked_sub(number)?).ok()?;
-        Some(recent.lines.range(recent.lines.len().checked_sub(count)?..).cloned().collect())
+        let count = usize::try_from(recent.last.patches.checked_sub(number)?).ok()?;
+        Some(recent.lines.range(recent.lines.len().checked_sub(count)?..).map(|(_, line)| line.clone()).collect())
     }
 }

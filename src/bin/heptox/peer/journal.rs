@@ -22,6 +22,24 @@ struct Base {
     originals: Vec<(usize, u32)>,
     /// How many patches the snapshots hold. With none there are no snapshots.
     patches: u64,
+    /// Their running checksum.
+    #[serde(default)]
+    checksum: u32,
+}
+
+/// A point in the history of the documents. A journal that was restored reaches the same number by other patches.
+#[derive(Clone, Copy, Default)]
+pub struct Version {
+    pub patches: u64,
+    pub checksum: u32,
+}
+
+impl Version {
+    pub fn after(self, patch: &[u8]) -> Self {
+        let mut checksum = crc32fast::Hasher::new_with_initial(self.checksum);
+        checksum.update(patch);
+        Self { patches: self.patches + 1, checksum: checksum.finalize() }
+    }
 }
 
 pub struct Journal {
@@ -32,12 +50,13 @@ pub struct Journal {
     /// Where the patches begin and end.
     start: u64,
     end: u64,
-    /// How many patches there have ever been.
-    pub patches: u64,
+    pub version: Version,
 }
 
 #[derive(Default)]
 pub struct Contents {
+    /// That of the snapshots.
+    pub version: Version,
     pub snapshots: Vec<Vec<u8>>,
     pub patches: Vec<Vec<u8>>,
 }
@@ -66,14 +85,14 @@ impl Journal {
             if journal.base.originals == originals {
                 return Ok((journal, contents));
             }
-            if journal.patches > 0 {
+            if journal.version.patches > 0 {
                 let message = format!("the documents are not those that the patches in {} apply to", path.display());
                 let hint = "put them back, or move the journal away to give its patches up";
                 return Err(Diagnostic::error(message).hint(hint).into());
             }
         }
-        let base = Base { id: new_secret()?, originals, patches: 0 };
-        let mut journal = Self { path: path.clone(), base, file: None, start: 0, end: 0, patches: 0 };
+        let base = Base { id: new_secret()?, originals, patches: 0, checksum: 0 };
+        let mut journal = Self { path: path.clone(), base, file: None, start: 0, end: 0, version: Version::default() };
         journal.compact(&[]).with_context(context)?;
         Ok((journal, Contents::default()))
     }
@@ -115,8 +134,9 @@ impl Journal {
             file.set_len(end)?;
         }
         file.seek(SeekFrom::Start(end))?;
-        let patches = base.patches + contents.patches.len() as u64;
-        Ok((Self { path: path.to_owned(), base, file: Some(file), start, end, patches }, contents))
+        contents.version = Version { patches: base.patches, checksum: base.checksum };
+        let version = contents.patches.iter().fold(contents.version, |version, patch| version.after(patch));
+        Ok((Self { path: path.to_owned(), base, file: Some(file), start, end, version }, contents))
     }
 
     pub fn id(&self) -> &str {
@@ -128,7 +148,7 @@ impl Journal {
         let file = self.file.as_mut().ok_or_else(|| io::Error::other("a compaction failed"))?;
         let record = [header(&self.base.id, "patch", patch).as_bytes(), patch, b"\n"].concat();
         file.write_all(&record).and_then(|()| file.sync_data())?;
-        (self.end, self.patches) = (self.end + record.len() as u64, self.patches + 1);
+        (self.end, self.version) = (self.end + record.len() as u64, self.version.after(patch));
         Ok(())
     }
 
@@ -140,7 +160,7 @@ impl Journal {
 
     /// Replaces all records by the documents as they are now.
     pub fn compact(&mut self, snapshots: &[&[u8]]) -> io::Result<()> {
-        let base = Base { patches: self.patches, ..self.base.clone() };
+        let base = Base { patches: self.version.patches, checksum: self.version.checksum, ..self.base.clone() };
         let json = serde_json::to_vec(&base)?;
         let first = format!("{MAGIC}{VERSION}\n{}", header("", "base", &json));
         let headers: Vec<String> = snapshots.iter().map(|it| header(&base.id, "document", it)).collect();

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Result};
 use clap::Args;
+use heptox_grammar::Diagnostic;
 use heptox_runtime::{Bundle, Source};
 use reqwest::Method;
 use serde::Deserialize;
@@ -82,15 +83,18 @@ pub struct Join {
 #[derive(Deserialize)]
 struct Known {
     name: Name,
+    warning: Option<String>,
 }
 
 impl Join {
     pub fn execute(self) -> Result<Outcome> {
         let joining = Joining { invitation: secrets::read_secret(&self.invitation)?, terms: self.terms.read()? };
-        let Known { name } = self
+        let Known { name, warning } = self
             .connection
             .talk(async |it| it.call(it.request(Method::POST, "/v1/acquaintances").json(&joining)).await)?;
         report::line(format_args!("joined {name}"));
+        let hint = "if that does not lead here, leave, and be invited again at the right address";
+        report::diagnostics(&Vec::from_iter(warning.map(|it| Diagnostic::warning(visible(Some(&it))).hint(hint))));
         Ok(Outcome::Done)
     }
 }

@@ -79,6 +79,16 @@ impl Terms {
     }
 }
 
+/// How the sender stands to the receiver, as it believes.
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Footing {
+    /// It is on this side of rules between them.
+    Role(Role),
+    /// They have the same schema, and its documents have these roots.
+    Roots(BTreeSet<String>),
+}
+
 /// A client's request for an invitation. With `terms`, no others are accepted.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Inviting {
@@ -100,6 +110,7 @@ pub struct Introduction {
     pub name: Name,
     pub secret: String,
     pub terms: Option<Terms>,
+    pub footing: Option<Footing>,
 }
 
 /// A query on its way, in the schema of the peer that sends it.
@@ -112,6 +123,7 @@ pub struct Question {
     /// How much further the receiver may send it.
     pub hops: u32,
     pub seconds: f64,
+    pub footing: Option<Footing>,
 }
 
 /// One line of an answer. A path ends in the peer that it is about.
@@ -127,6 +139,9 @@ pub enum Event {
         path: Vec<Name>,
         notes: Vec<String>,
         seconds: Seconds,
+        /// It differs for peers that share a name.
+        #[serde(default)]
+        instance: u32,
     },
     Missing {
         path: Vec<Name>,
@@ -157,7 +172,8 @@ pub struct Seconds {
 /// Who has answered so far.
 #[derive(Default)]
 pub struct Tally {
-    answered: BTreeSet<Name>,
+    /// With their instances.
+    answered: BTreeMap<Name, u32>,
     missing: BTreeMap<Name, String>,
     beyond: BTreeSet<Name>,
 }
@@ -165,7 +181,10 @@ pub struct Tally {
 impl Tally {
     pub fn note(&mut self, event: &Event) {
         match event {
-            Event::Answered { path, .. } => self.answered.extend(path.last().cloned()),
+            Event::Answered { path, instance, .. } if let Some(name) = path.last() => {
+                let has_twin = self.answered.insert(name.clone(), *instance).is_some_and(|other| other != *instance);
+                self.missing.extend(has_twin.then(|| (name.clone(), "two peers go by this name".to_owned())));
+            }
             Event::Missing { path, reason } => self.missing.extend(path.last().map(|it| (it.clone(), reason.clone()))),
             Event::Beyond { path } => self.beyond.extend(path.last().cloned()),
             _ => {}
@@ -174,10 +193,10 @@ impl Tally {
 
     /// A peer that failed on one path counts as missing even if it answered on another, which may carry less.
     pub fn end(mut self) -> Event {
-        for peer in self.beyond.difference(&self.answered) {
+        for peer in self.beyond.iter().filter(|peer| !self.answered.contains_key(peer)) {
             self.missing.entry(peer.clone()).or_insert_with(|| "it lies beyond the hop limit".to_owned());
         }
-        let answered = self.answered.iter().filter(|peer| !self.missing.contains_key(peer)).count();
+        let answered = self.answered.keys().filter(|peer| !self.missing.contains_key(peer)).count();
         Event::End { complete: self.missing.is_empty(), answered, missing: self.missing }
     }
 }

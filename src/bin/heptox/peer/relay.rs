@@ -93,6 +93,7 @@ impl Arrival {
 
     fn claim(&self, snapshot: &Snapshot) -> Result<Work> {
         let (started, bridge) = (Instant::now(), self.from.as_ref().and_then(|from| from.bridge.as_ref()));
+        self.peer.acquaintances.check_footing(bridge.map(|it| it.side), self.question.footing.as_ref())?;
         let is_usual = bridge.is_none_or(|it| it.side == Side::Target || snapshot.suits(&it.translator));
         let mut seconds = Seconds { answering: started.elapsed().as_secs_f64(), ..Seconds::default() };
 
@@ -135,6 +136,7 @@ impl Arrival {
 
     async fn answer(self: Arc<Self>, work: &Work, snapshot: Arc<Snapshot>, out: &Sender<Event>) -> Result<()> {
         let (form, path, mut seconds) = (Arc::clone(&work.form), self.question.path.clone(), work.seconds);
+        let instance = self.peer.instance;
         if work.answers && !form.local.as_ref().unwrap_or(&form.query).arms.is_empty() {
             let turn = Arc::clone(&self.peer.answerers).acquire_owned().await?;
             let started = Instant::now();
@@ -150,7 +152,7 @@ impl Arrival {
                 out.send(Event::Rows { path: path.clone(), rows: std::iter::from_fn(next).collect() }).await?;
             }
         }
-        Ok(out.send(Event::Answered { path, notes: work.form.notes.clone(), seconds }).await?)
+        Ok(out.send(Event::Answered { path, notes: work.form.notes.clone(), seconds, instance }).await?)
     }
 
     fn rows(&self, query: &Query, snapshot: &Snapshot) -> Result<Vec<Row>> {
@@ -175,7 +177,8 @@ impl Arrival {
         // The next peer gives up a little sooner, so that it can still say who held it up.
         let (started, left) = (Instant::now(), self.deadline.saturating_duration_since(Instant::now()));
         let seconds = (left - (left / 10).min(Duration::from_millis(500))).as_secs_f64();
-        let question = Question { query: form.text.clone(), hops, seconds, ..self.question.clone() };
+        let footing = Some(self.peer.acquaintances.footing(to.bridge.as_ref().map(|it| it.side)));
+        let question = Question { query: form.text.clone(), hops, seconds, footing, ..self.question.clone() };
         let request = self.peer.client.post(to.url.route("/v1/forward")).bearer_auth(&to.secret).json(&question);
         // Escapes can make a text six times as long.
         let mut lines =

@@ -8,6 +8,7 @@ use std::sync::Arc;
 use anyhow::{Context, Result};
 use clap::Args;
 use heptox_grammar::Diagnostic;
+use heptox_grammar::names::local_part;
 use heptox_runtime::{Source, xml};
 use tokio::net::TcpListener;
 use tokio::sync::{Semaphore, watch};
@@ -55,6 +56,8 @@ pub struct Serve {
 pub struct Peer {
     pub config: Arc<Config>,
     pub url: Address,
+    /// Tells this process from another of the same name.
+    pub instance: u32,
     pub tokens: Vec<String>,
     pub store: Store,
     pub acquaintances: Acquaintances,
@@ -117,8 +120,9 @@ impl Peer {
     async fn open(config: Arc<Config>, bound: Address) -> Result<Self> {
         let (tokens, store) = (secrets::read_secrets(&config.token_file)?, Store::open(&config)?);
         let snapshot = store.with(|documents| documents.snapshot()).await?;
-        if let Some(path) = &config.dtd
-            && !snapshot.is_valid(&xml::read_dtd(&Source::file(path), &snapshot.folders)?)
+        let dtd = config.dtd.as_ref().map(|path| xml::read_dtd(&Source::file(path), &snapshot.folders)).transpose()?;
+        if let Some((path, dtd)) = config.dtd.as_ref().zip(dtd.as_ref())
+            && !snapshot.is_valid(dtd)
         {
             tracing::warn!(
                 "the documents are not valid for {}, which makes answers slower; `heptox validate` says why",
@@ -126,7 +130,8 @@ impl Peer {
             );
         }
         let roots = snapshot.sources.iter().filter_map(|source| Some(xml::root(source, &snapshot.folders)?.0));
-        let acquaintances = Acquaintances::open(&config, roots.collect())?;
+        let declared = dtd.iter().flat_map(|dtd| &dtd.order).map(|name| local_part(name).to_owned());
+        let acquaintances = Acquaintances::open(&config, roots.collect(), declared.collect())?;
         let (all, mut seen) = (acquaintances.all(), BTreeSet::from_iter(&tokens));
         if let Some(twin) = all.iter().find(|it| !seen.insert(&it.secret)) {
             let error =
@@ -139,6 +144,7 @@ impl Peer {
         Ok(Self {
             client: client::client(config.trust.as_deref(), needs_tls)?,
             url: config.url.clone().unwrap_or(bound),
+            instance: getrandom::u32().map_err(anyhow::Error::msg)?,
             admission: Admission::default(),
             visits: Visits::default(),
             translators: turns(),

@@ -12,7 +12,7 @@ use tokio::sync::{oneshot, watch};
 
 use super::config::Config;
 use super::feed::Feed;
-use super::journal::Journal;
+use super::journal::{Journal, Version};
 use super::snapshot::Snapshot;
 
 type Job = Box<dyn FnOnce(&mut Documents) + Send>;
@@ -87,34 +87,34 @@ impl Documents {
         };
         let mut documents = Self {
             feeds: config.views.iter().map(feed).collect::<Result<_>>()?,
-            patches: watch::Sender::new(journal.patches),
+            patches: watch::Sender::new(journal.version.patches),
             journal,
             journal_bytes: config.limits.journal_bytes,
             settings: Settings { indent: false, warn: false, dtd_folders, ..Settings::default() },
             views: Vec::new(),
             snapshot: Some(Arc::clone(&first)),
         };
-        if documents.replay(&contents.patches).is_err() {
+        if documents.replay(contents.version, &contents.patches).is_err() {
             // The views' rules may have changed, and conflict on some earlier version.
             let feeds = std::mem::take(&mut documents.feeds);
             (documents.views, documents.snapshot) = (Vec::new(), Some(first));
-            documents.replay(&contents.patches)?;
+            documents.replay(contents.version, &contents.patches)?;
             documents.snapshot();
             (documents.views, documents.feeds) = (Vec::new(), feeds);
-            documents.replay(&[])?;
+            documents.replay(documents.journal.version, &[])?;
         }
         Ok(documents)
     }
 
-    fn replay(&mut self, patches: &[Vec<u8>]) -> Result<()> {
-        self.feeds.iter().for_each(|feed| feed.restart(self.journal.patches - patches.len() as u64));
+    fn replay(&mut self, start: Version, patches: &[Vec<u8>]) -> Result<()> {
+        self.feeds.iter().for_each(|feed| feed.restart(start));
         if !self.feeds.is_empty() || !patches.is_empty() {
             self.open_views()?;
         }
         for patch in patches {
             for (at, view) in self.views.iter_mut().enumerate() {
                 let changes = view.apply_patch(&patch_source(patch))?;
-                self.feeds.get(at).into_iter().for_each(|feed| feed.push(&changes.to_string()));
+                self.feeds.get(at).into_iter().for_each(|feed| feed.push(patch, &changes.to_string()));
             }
             self.snapshot = None;
         }
@@ -140,10 +140,9 @@ impl Documents {
         Arc::clone(self.snapshot.get_or_insert_with(current))
     }
 
-    /// The view's text, and how many patches it holds.
-    pub fn view(&mut self, feed: usize) -> Result<(String, u64)> {
+    pub fn view(&mut self, feed: usize) -> Result<(String, Version)> {
         self.open_views()?;
-        Ok((self.views[feed].to_text(), self.journal.patches))
+        Ok((self.views[feed].to_text(), self.journal.version))
     }
 
     /// Gives the patch's number once it is on disk. The inner error is a refusal, which changes nothing.
@@ -169,15 +168,15 @@ impl Documents {
             std::process::exit(crate::report::ERROR_STATUS.into());
         }
         self.snapshot = None;
-        self.feeds.iter().zip(&changes).for_each(|(feed, changes)| feed.push(changes));
-        self.patches.send_replace(self.journal.patches);
+        self.feeds.iter().zip(&changes).for_each(|(feed, changes)| feed.push(patch, changes));
+        self.patches.send_replace(self.journal.version.patches);
         if self.journal.is_due(self.journal_bytes) {
             let snapshot = self.snapshot();
             match self.journal.compact(&snapshot.bytes()) {
-                Ok(()) => tracing::info!(patches = self.journal.patches, "compacted the journal"),
+                Ok(()) => tracing::info!(patches = self.journal.version.patches, "compacted the journal"),
                 Err(error) => tracing::error!("cannot compact the journal: {error}"),
             }
         }
-        Ok(Ok(self.journal.patches))
+        Ok(Ok(self.journal.version.patches))
     }
 }

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
-use heptox_compiler::infer::{Drawing, infer};
+use heptox_compiler::infer::{Drawing, Line, infer};
 use heptox_grammar::arrows::{self, Arrow, ArrowsFile};
 use heptox_grammar::rules::Side;
 use heptox_grammar::{Diagnostic, SourceFile, Span};
@@ -104,29 +104,30 @@ impl Project {
     }
 
     /// The arrows file with these strokes. It keeps the comments, and each statement that still means the same.
+    /// A new statement takes the place of one that goes, if they have an end in common.
     pub fn redraw(&self, wanted: &[Stroke]) -> Result<Drawing> {
         let (sketch, old) = (self.sketch(wanted)?, strokes(&self.saved));
         let wanted = strokes(&sketch);
         let compose = |keeps_old: bool| {
             let mut text = self.saved.file.text.clone();
+            let statement = |line: &Line| {
+                let [from, to] = [Side::Source, Side::Target].map(|side| sketch.outline(line.link.unwrap_or(side)));
+                let lead = line.link.map_or(String::new(), |side| format!("{side} link "));
+                format!("{lead}{} -> {}.", from.shortest(&line.from), to.shortest(&line.to))
+            };
+            let new = sketch.lines.iter().zip(&wanted).filter(|(_, stroke)| !keeps_old || !old.contains(stroke));
+            let mut new: Vec<&Line> = new.map(|(line, _)| line).collect();
             for (line, _) in
                 self.saved.lines.iter().zip(&old).rev().filter(|(_, stroke)| !keeps_old || !wanted.contains(stroke))
             {
-                text.replace_range(
-                    line.span.start..line.span.end + usize::from(text[line.span.end..].starts_with('\n')),
-                    "",
-                );
+                let Span { start, end } = line.span;
+                match new.iter().rposition(|it| it.link == line.link && (it.from == line.from || it.to == line.to)) {
+                    Some(heir) => text.replace_range(start..end, &statement(new.remove(heir))),
+                    None => text.replace_range(start..end + usize::from(text[end..].starts_with('\n')), ""),
+                }
             }
             text.extend((!text.ends_with('\n')).then_some('\n'));
-            for (line, _) in sketch.lines.iter().zip(&wanted).filter(|(_, stroke)| !keeps_old || !old.contains(stroke))
-            {
-                let (from, to) = (
-                    sketch.outline(line.link.unwrap_or(Side::Source)),
-                    sketch.outline(line.link.unwrap_or(Side::Target)),
-                );
-                let lead = line.link.map_or(String::new(), |side| format!("{side} link "));
-                text += &format!("{lead}{} -> {}.\n", from.shortest(&line.from), to.shortest(&line.to));
-            }
+            text.extend(new.into_iter().map(|line| statement(line) + "\n"));
             self.resolve(&text)
         };
         let means_the_same = |drawing: &Drawing| strokes(drawing).iter().all(|it| wanted.contains(it));

@@ -84,6 +84,6 @@ async fn next_lines(peer: &Peer, feed: usize, seen: Option<u64>) -> Option<(Vec<
             None => {}
         }
     }
-    let (text, number) = peer.store.with(move |documents| documents.view(feed)).await.flatten().ok()?;
-    Some((vec![own.line(number, "document", &text)], number))
+    let (text, version) = peer.store.with(move |documents| documents.view(feed)).await.flatten().ok()?;
+    Some((vec![own.line(version, "document", &text)], version.patches))
 }

@@ -52,6 +52,8 @@ pub async fn invite(State(peer): State<Arc<Peer>>, body: Body) -> Result<Respons
 #[derive(Deserialize)]
 struct Welcome {
     name: Name,
+    /// Where it will call the guest.
+    calls: Option<Address>,
 }
 
 pub async fn join(State(peer): State<Arc<Peer>>, body: Body) -> Result<Response, Refused> {
@@ -66,11 +68,14 @@ pub async fn join(State(peer): State<Arc<Peer>>, body: Body) -> Result<Response,
         name: peer.config.name.clone(),
         secret: secret.clone(),
         terms: terms.as_ref().map(Terms::reversed),
+        footing: Some(peer.acquaintances.footing(terms.as_ref().map(|it| it.role.into()))),
     };
     let request = peer.client.post(url.route("/v1/introduction")).bearer_auth(invitation).json(&own).timeout(PATIENCE);
     let welcome = async { Lines::new(send(request).await?, 1 << 10).next().await?.context("it sent no answer") };
-    let Welcome { name } = welcome.await.with_context(|| url.to_string())?;
-    let (answer, joined) = (json!({"name": name}), Joined { name: name.clone(), url, secret, terms });
+    let Welcome { name, calls } = welcome.await.with_context(|| url.to_string())?;
+    let doubt =
+        calls.filter(|it| *it != peer.url).map(|it| format!("{name} will call {it}, but this peer is at {}", peer.url));
+    let (answer, joined) = (json!({"name": name, "warning": doubt}), Joined { name: name.clone(), url, secret, terms });
     aside(&peer, |all| all.add(joined)).await?;
     tracing::info!(%name, "joined");
     Ok(one_line(&answer))
@@ -86,9 +91,9 @@ pub async fn introduction(
     };
     let introduction: Introduction = read_json(body, peer.config.limits.body_bytes).await?;
     let name = introduction.name.clone();
-    aside(&peer, move |all| all.welcome(&invitation, introduction)).await?;
+    let address = aside(&peer, move |all| all.welcome(&invitation, introduction)).await?;
     tracing::info!(%name, "was joined");
-    Ok(one_line(&json!({"name": peer.config.name})))
+    Ok(one_line(&json!({"name": peer.config.name, "calls": address})))
 }
 
 pub async fn leave(State(peer): State<Arc<Peer>>, Path(name): Path<String>) -> Result<Response, Refused> {

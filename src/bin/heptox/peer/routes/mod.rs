@@ -39,6 +39,9 @@ pub fn router(peer: &Arc<Peer>) -> Router {
         .route("/v1/invitations", post(members::invite))
         .route("/v1/acquaintances", get(members::list).post(members::join))
         .route("/v1/acquaintances/{name}", delete(members::leave))
+        .method_not_allowed_fallback(async || {
+            Refused::new(StatusCode::METHOD_NOT_ALLOWED, "this route takes another method")
+        })
         .fallback(async || Refused::new(StatusCode::NOT_FOUND, "there is no such route"))
         .layer(only(|caller| matches!(caller, Caller::Client(_))));
     let acquaintances = Router::new()
@@ -67,7 +70,12 @@ type Guarded = (Arc<Peer>, fn(&Caller) -> bool);
 async fn guard(State((peer, is_fit)): State<Guarded>, mut request: Request, next: Next) -> Result<Response, Refused> {
     let Some(caller) = identify(&peer, request.headers()).filter(is_fit) else {
         tracing::debug!("refused a wrong secret");
-        let message = "this token, secret or invitation is not good here; send one as `Authorization: Bearer …`";
+        let message = match request.uri().path() {
+            _ if !request.headers().contains_key(header::AUTHORIZATION) => "send a token as `Authorization: Bearer …`",
+            "/v1/introduction" => "this invitation is not good here; it may be used or expired, so ask for a new one",
+            "/v1/forward" | "/v1/farewell" => "the secret is not good here; the two differ, or one peer has left",
+            _ => "this token is not good here; the peer's `token_file` has those that are",
+        };
         return Err(Refused::new(StatusCode::UNAUTHORIZED, message));
     };
     let queries = peer.config.limits.queries;

@@ -37,7 +37,8 @@ pub async fn query(
     reach: Result<Query<Reach>, QueryRejection>,
     body: Body,
 ) -> Result<Response, Refused> {
-    let (Caller::Client(client), Query(reach), limits) = (caller, reach?, peer.config.limits) else {
+    let Query(reach) = reach.map_err(|error| Refused::new(StatusCode::BAD_REQUEST, error.body_text()))?;
+    let (Caller::Client(client), limits) = (caller, peer.config.limits) else {
         return Err(Refused::new(StatusCode::UNAUTHORIZED, "only a client may ask"));
     };
     let ticket = admit(&peer, Pool::Queries(client), limits.queries, "queries")?;
@@ -45,7 +46,7 @@ pub async fn query(
     let query = tokio::task::spawn_blocking(move || parse(&query).map(|_| query)).await??;
     let (seconds, hops) = (reach.seconds.unwrap_or(USUAL_SECONDS), reach.hops.unwrap_or(USUAL_HOPS));
     let id = new_secret()?[..16].parse().map_err(anyhow::Error::msg)?;
-    respond(peer, Question { id, query, path: Vec::new(), hops, seconds }, None, ticket)
+    respond(peer, Question { id, query, path: Vec::new(), hops, seconds, footing: None }, None, ticket)
 }
 
 pub async fn forward(

@@ -125,9 +125,8 @@ fn many_files() -> Workload {
         name: "50,000 small files",
         rules: "out[bill -> b($Number)[@number -> $Number, sum -> $Total]] <- invoice[@number -> $Number, total -> $Total]."
             .into(),
-        templates: r#"<xsl:template match="/"><out><xsl:for-each select="files/file">
-            <xsl:for-each select="document(.)/invoice"><bill number="{@number}"><sum><xsl:value-of select="total"/></sum></bill>
-            </xsl:for-each></xsl:for-each></out></xsl:template>"#
+        templates: r#"<xsl:output omit-xml-declaration="yes"/><xsl:template match="invoice">
+            <bill number="{@number}"><sum><xsl:value-of select="total"/></sum></bill></xsl:template>"#
             .into(),
         records: 50_000,
         documents: |count| {
@@ -157,18 +156,33 @@ fn gigabyte() -> Workload {
 }
 
 impl Workload {
-    /// Writes the files into `folder`. Gives heptox's run on them, and their size.
-    fn prepare(&self, records: usize, folder: &Path) -> Result<(Contestant, usize)> {
+    /// Writes the files into `folder`. Gives the runs of heptox and xsltproc on them, and their size.
+    fn prepare(&self, records: usize, folder: &Path) -> Result<(Contestant, Contestant, usize)> {
         let documents = (self.documents)(records);
         let names: Vec<String> = (0..documents.len()).map(|number| format!("{number}.xml")).collect();
         names.iter().zip(&documents).try_for_each(|(name, text)| fs::write(folder.join(name), text))?;
-        let index = format!("<files>{}</files>", each(names.len(), |at| format!("<file>{}</file>", names[at])));
         let stylesheet = r#"<xsl:stylesheet version="1.0" xmlns:xsl="http://www.w3.org/1999/XSL/Transform">"#;
-        fs::write(folder.join("index.xml"), index)?;
+
         fs::write(folder.join("map.xsl"), format!("{stylesheet}{}</xsl:stylesheet>", self.templates))?;
         fs::write(folder.join("map.rules"), &self.rules)?;
-        let command = [HEPTOX, "run", "map.rules", "--compact"].into_iter().chain(names.iter().map(String::as_str));
-        Ok((Contestant::new("heptox", command, folder), documents.iter().map(String::len).sum()))
+        let on_all = |name, command: &[&str]| {
+            Contestant::new(name, command.iter().copied().chain(names.iter().map(String::as_str)), folder)
+        };
+        // xsltproc maps many files one by one, since its `document()` takes quadratic time in their number.
+        let peer: &[&str] = match names.len() {
+            1 => &["xsltproc", "--huge", "map.xsl"],
+            _ => &[
+                "bash",
+                "-o",
+                "pipefail",
+                "-ec",
+                r#"printf '<out>'; xsltproc "$@" | tr -d '\n'; printf '</out>'"#,
+                "-",
+                "map.xsl",
+            ],
+        };
+        let ours = on_all("heptox", &[HEPTOX, "run", "map.rules", "--compact"]);
+        Ok((ours, on_all("xsltproc", peer), documents.iter().map(String::len).sum()))
     }
 }
 
@@ -178,9 +192,7 @@ pub fn compare(scale: f64, runs: usize) -> Result<()> {
     for workload in [hot_key, wide_record, twenty_rules, deep_descendants, many_files, gigabyte].map(|make| make()) {
         let (whole, quarter) = (tempfile::tempdir()?, tempfile::tempdir()?);
         let records = ((workload.records as f64 * scale) as usize).max(40);
-        let (ours, bytes) = workload.prepare(records, whole.path())?;
-        let source = if whole.path().join("1.xml").exists() { "index.xml" } else { "0.xml" };
-        let peer = Contestant::new("xsltproc", ["xsltproc", "--huge", "map.xsl", source], whole.path());
+        let (ours, peer, bytes) = workload.prepare(records, whole.path())?;
         let mut contestants = [ours, peer, workload.prepare(records / 4, quarter.path())?.0];
         race(&mut contestants, runs)?;
         let [ours, peer, small] = contestants;

@@ -19,10 +19,11 @@ const DELAY: Duration = Duration::from_millis(70);
 /// In the small documents.
 const FEW_PEOPLE: usize = 40;
 
-/// For each path along which rows came, the milliseconds of translation on it.
+/// For each path along which rows came, the processor's milliseconds of translation on it. The clock would mostly
+/// count waiting, since all peers share one machine.
 fn translation_times(answer: &Answer) -> Vec<f64> {
     let along =
-        |path: &Vec<usize>| (2..=path.len()).map(|length| answer.arrivals[&path[..length]].translating * 1e3).sum();
+        |path: &Vec<usize>| (2..=path.len()).map(|length| answer.arrivals[&path[..length]].translating_cpu * 1e3).sum();
     answer.rows.keys().filter(|path| path.len() > 1).map(along).collect()
 }
 
@@ -40,9 +41,9 @@ fn measure(layout: &Layout, queries: &[(String, String)]) -> Result<[Vec<Answer>
     let size = |peer| layout.folder.join(layout.document(peer)).metadata().map_or(0.0, |it| it.len() as f64 / 1e6);
     println!("\n{} peers, {:.2} MB each\n", layout.peers, mean(&(0..layout.peers).map(size).collect::<Vec<_>>()));
     println!(
-        "| Query | Rows | Peers with rows | Path | Mean translation, ms | Most | Seconds | Translation, network, answering, % | Seconds, delayed | %, delayed |"
+        "| Query | Rows | Peers with rows | Path | Mean translation, ms | Most | Seconds | Mean translation, % | Translation, network, answering, % | Seconds, delayed | %, delayed |"
     );
-    println!("|---|--:|--:|--:|--:|--:|--:|--:|--:|--:|");
+    println!("|---|{}", "--:|".repeat(10));
     for (((shape, query), direct), delayed) in queries.iter().zip(&direct).zip(&delayed) {
         central::check(layout, query, direct)?;
         ensure!(direct.distinct == delayed.distinct, "the delay changed the answer to {query}");
@@ -56,7 +57,8 @@ fn measure(layout: &Layout, queries: &[(String, String)]) -> Result<[Vec<Answer>
         let hops: Vec<f64> = direct.rows.keys().map(|path| path.len() as f64 - 1.0).collect();
         print!("| {shape} | {} | {} | {:.1} |", direct.distinct.len(), peers.len(), mean(&hops));
         print!(" {:.1} | {:.1} |", mean(&times), times.iter().copied().fold(0.0, f64::max));
-        println!(" {:.2} | {} | {:.2} | {} |", direct.seconds, shares(direct), delayed.seconds, shares(delayed));
+        print!(" {:.2} | {:.2} |", direct.seconds, mean(&times) / 10.0 / direct.seconds);
+        println!(" {} | {:.2} | {} |", shares(direct), delayed.seconds, shares(delayed));
     }
     Ok([direct, delayed])
 }

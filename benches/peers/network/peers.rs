@@ -111,6 +111,7 @@ impl Drop for Running {
 pub struct Seconds {
     pub network: f64,
     pub translating: f64,
+    pub translating_cpu: f64,
     pub answering: f64,
 }
 

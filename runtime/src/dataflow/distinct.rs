@@ -94,7 +94,17 @@ impl Groups {
             entries.extend((0..).zip(table.rows()).map(|(index, row)| (first(row), container, index)));
         }
         entries.sort_unstable_by_key(|&(first, ..)| first);
-        for run in entries.chunk_by_mut(|a, b| a.0 == b.0) {
+        let (mut rest, mut fetched) = (&mut entries[..], 0usize);
+        while let Some(length) = rest.chunk_by(|a, b| a.0 == b.0).next().map(<[Entry]>::len) {
+            if fetched < length {
+                // The rows lie all over memory. Touched together, they are fetched side by side and not in turn.
+                fetched = rest.len().min(length + 64);
+                let ends = rest[..fetched].iter().filter_map(|it| Some(row(it).first()?.0 ^ row(it).last()?.0));
+                std::hint::black_box(ends.fold(0, |all, word| all ^ word));
+            }
+            let run;
+            (run, rest) = rest.split_at_mut(length);
+            fetched -= length;
             run.sort_unstable_by_key(row);
             for group in run.chunk_by(|a, b| row(a)[..values] == row(b)[..values]) {
                 if let ([only], false) = (group, remember) {

@@ -180,8 +180,9 @@ impl<'a> Writer<'a> {
             for few in share.chunks(32) {
                 // Their rows lie all over memory. Touched together, they are fetched side by side and not in turn.
                 let rows = few.iter().flat_map(|group| siblings.items(group).iter().take(16)).map(|item| item.row);
-                let ends = rows.filter_map(|row| Some(row.first()?.0 ^ row.last()?.0));
+                let ends = rows.clone().filter_map(|row| Some(row.first()?.0 ^ row.last()?.0));
                 std::hint::black_box(ends.fold(0, |all, word| all ^ word));
+                gluer.lookup.fetch(rows);
                 few.iter().try_for_each(|group| writer.child(siblings.items(group), &mut open.clone()))?;
             }
             writer.out.shrink_to_fit();

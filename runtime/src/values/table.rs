@@ -2,6 +2,7 @@
 
 use std::cmp::Ordering;
 use std::hash::BuildHasher;
+use std::hint::black_box;
 use std::sync::{Arc, PoisonError, RwLock, RwLockReadGuard, RwLockWriteGuard};
 
 use foldhash::fast::FixedState;
@@ -219,6 +220,23 @@ impl Lookup<'_> {
 
     pub fn string(&self, word: Word) -> String {
         self.text(word).as_str().to_owned()
+    }
+
+    /// Brings the texts of these rows into the cache. Each step is a loop with no branch to guess wrong, so the
+    /// processor waits for many at once.
+    pub fn fetch<'r>(&self, rows: impl Iterator<Item = &'r [Word]>) {
+        let (mut interned, mut count) = ([Word::START; 256], 0);
+        for &word in rows.flatten() {
+            interned[count % interned.len()] = word;
+            count += usize::from(word.is_interned());
+        }
+        let places = interned.iter().take(count).filter_map(|word| word.table_place());
+        let slots = places.filter_map(|(hash, slot)| {
+            let shard = &*self.shards[hash as usize % SHARDS];
+            Some((shard.texts.as_bytes(), shard.slots.get(slot as usize)?))
+        });
+        black_box(slots.clone().fold(0, |all, (_, slot)| all ^ slot.start));
+        black_box(slots.fold(0, |all, (texts, slot)| all ^ texts.get(slot.start).unwrap_or(&0)));
     }
 
     /// An order that does not depend on when a text was interned: nodes, then nulls, then texts.

@@ -9,6 +9,7 @@ mod dtd_files;
 pub mod escape;
 mod failure;
 mod framing;
+mod nesting;
 mod reader;
 mod scope;
 mod serializer;

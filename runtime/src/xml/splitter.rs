@@ -7,7 +7,8 @@ use heptox_grammar::SourceFile;
 use heptox_grammar::dtd::{self, Fault, Prolog};
 
 use super::decode::Decoder;
-use super::skim::{Markup, next_markup};
+use super::nesting::Nesting;
+use super::skim::{Markup, next_markup, tag_length};
 use super::{DtdFolders, MAX_DEPTH, MAX_TOKEN, ReadError, Source, survey};
 
 /// Small enough to stay in a core's cache.
@@ -161,7 +162,7 @@ impl<'a> Splitter<'a> {
         let prolog = self.prolog(&input, root)?;
         input.take(root);
         let document = Arc::new(Document { index, base, prolog });
-        Ok(Cutting { input, document, context: Vec::new(), skim: Skim::default() })
+        Ok(Cutting { input, document, context: Vec::new(), skim: Nesting::default() })
     }
 
     fn prolog(&mut self, input: &Buffered, root: usize) -> Result<Arc<Prolog>, ReadError> {
@@ -246,42 +247,11 @@ impl Buffered {
     }
 }
 
-/// The elements that are open after the markup skimmed so far.
-#[derive(Default)]
-struct Skim {
-    /// The end of the last whole markup in the buffer.
-    at: usize,
-    /// The same but for CDATA sections, after which a text node may go on.
-    boundary: usize,
-    /// How many of the piece's context are still open.
-    inherited: usize,
-    /// Start tags in the buffer.
-    open: Vec<Range<usize>>,
-    after_root: bool,
-}
-
-impl Skim {
-    fn advance(&mut self, bytes: &[u8]) {
-        while let Some((markup, start, end)) = next_markup(bytes, self.at) {
-            self.at = end;
-            if markup != Markup::Other || bytes[start + 2] != b'[' {
-                self.boundary = end;
-            }
-            match markup {
-                Markup::Start if !self.after_root => self.open.push(start..end),
-                Markup::End if self.open.pop().is_none() => self.inherited = self.inherited.saturating_sub(1),
-                _ => {}
-            }
-            self.after_root |= self.open.is_empty() && self.inherited == 0;
-        }
-    }
-}
-
 struct Cutting {
     input: Buffered,
     document: Arc<Document>,
     context: Vec<OpenTag>,
-    skim: Skim,
+    skim: Nesting,
 }
 
 impl Cutting {
@@ -319,18 +289,19 @@ impl Cutting {
     /// The latest cut that splits no held element, and the tags open there. It moves the skim past a cut.
     fn find_cut<E>(&mut self, holder: &mut Holder<E>) -> Result<(usize, Vec<OpenTag>), E> {
         let Self { input, skim, .. } = self;
-        let tag = |range: &Range<usize>| OpenTag {
-            bytes: input.bytes[range.clone()].to_vec(),
-            offset: input.offset + range.start as u64,
+        let tag = |&start: &usize| {
+            let rest = &input.bytes[start..skim.at];
+            let bytes = rest[..tag_length(rest, b'>').unwrap_or(rest.len())].to_vec();
+            OpenTag { bytes, offset: input.offset + start as u64 }
         };
         let mut tags = self.context[..skim.inherited].to_vec();
         tags.extend(skim.open.iter().map(tag));
         let held = holder(Piece::of_context(Arc::clone(&self.document), tags.clone()), input.offset + skim.at as u64)?;
         let kept = held.map_or(skim.open.len(), |held| held.saturating_sub(skim.inherited));
-        let length = skim.open.get(kept).map_or(skim.boundary, |range| range.start);
+        let length = skim.open.get(kept).copied().unwrap_or(skim.boundary);
         if length > 0 {
             skim.open.drain(..kept);
-            skim.open.iter_mut().for_each(|range| *range = range.start - length..range.end - length);
+            skim.open.iter_mut().for_each(|start| *start -= length);
             skim.inherited += kept;
             skim.at -= length;
             skim.boundary -= length;

@@ -393,7 +393,7 @@ impl<'a> Search<'a> {
             trace.whole.extend(reader.read(Extent::Whole, base).map(|it| it.arm));
             trace.stitched.push(candidate.clone());
         }
-        let candidate = self.minimize(candidate, &vital, context);
+        let candidate = self.minimize(candidate, vital, context);
         let is_text = |(id, atom): &(AtomId, Atom)| {
             let excludes_empty = |it: &Condition| {
                 it.left == Term::Value(*id) && it.comparison == Comparison::NotEqual && it.right == Term::text("")
@@ -406,13 +406,49 @@ impl<'a> Search<'a> {
         Ok(Some(candidate))
     }
 
-    fn minimize(&self, mut arm: Arm, vital: &[AtomId], context: Context) -> Arm {
+    fn minimize(&self, mut arm: Arm, mut vital: Vec<AtomId>, context: Context) -> Arm {
+        // Proofs are most of the work. If a join is needed, one shows that both its leaves are.
+        for (join, leaves) in lone_joins(&arm, &vital) {
+            let mut unjoined = arm.clone();
+            unjoined.block.conditions.retain(|it| *it != join);
+            if !self.is_sound(context(unjoined.clone())) {
+                vital.extend(leaves);
+            } else if let Some(pruned) = leaves.iter().try_fold(unjoined, |arm, &it| without_branch(&arm, it, &vital))
+                && self.is_sound(context(pruned.clone()))
+            {
+                arm = pruned;
+            }
+        }
         for id in arm.block.atoms.iter().rev().map(|(id, _)| *id).filter(|id| !vital.contains(id)).collect::<Vec<_>>() {
             let smaller = if arm.block.children(id).next().is_some() { None } else { without(&arm, id) };
             arm = smaller.filter(|smaller| self.is_sound(context(smaller.clone()))).unwrap_or(arm);
         }
         arm
     }
+}
+
+/// The arm without a leaf, and without the atoms that only lead to it.
+fn without_branch(arm: &Arm, leaf: AtomId, vital: &[AtomId]) -> Option<Arm> {
+    let only_leads_on =
+        |id: &AtomId| arm.block.atom(*id).is_some() && !vital.contains(id) && arm.block.children(*id).count() == 1;
+    without(arm, std::iter::successors(Some(leaf), |&id| arm.block.atom(id)?.parent.filter(only_leads_on)).last()?)
+}
+
+/// The identities between two leaves that are not vital, and that no other condition reads.
+fn lone_joins(arm: &Arm, vital: &[AtomId]) -> Vec<(Condition, [AtomId; 2])> {
+    let mut read = Vec::new();
+    arm.block.conditions.iter().for_each(|condition| condition.visit(&mut |term| read.extend(term.atom())));
+    let is_lone = |id: AtomId| {
+        arm.block.atom(id).is_some()
+            && !vital.contains(&id)
+            && arm.block.children(id).next().is_none()
+            && read.iter().filter(|&&it| it == id).count() == 1
+    };
+    let lone = |join: &Condition| match (&join.left, &join.right) {
+        (&Term::Value(a), &Term::Value(b)) if is_lone(a) && is_lone(b) => Some((join.clone(), [a, b])),
+        _ => None,
+    };
+    arm.block.conditions.iter().filter(|it| it.is_identity()).filter_map(lone).collect()
 }
 
 /// The nodes that the DTD does not guarantee, and the values that the arm reads. `known` nodes were there before.

@@ -59,9 +59,8 @@ struct Partial {
 }
 
 impl Clone for Partial {
-    /// Copies are most of the work.
     fn clone(&self) -> Self {
-        effort::spend(20 + 8 * (self.nodes.len() + self.block.size()));
+        self.spend();
         Self {
             block: self.block.clone(),
             nodes: self.nodes.clone(),
@@ -73,6 +72,16 @@ impl Clone for Partial {
 }
 
 impl Partial {
+    /// Copies are most of the work.
+    fn spend(&self) {
+        effort::spend(20 + 8 * (self.nodes.len() + self.block.size()));
+    }
+
+    /// One for each way to go on. The last is this one itself.
+    fn branches(self, count: usize) -> impl Iterator<Item = Self> {
+        self.spend();
+        std::iter::repeat_n(self, count)
+    }
     fn node(&self, atom: AtomId) -> usize {
         self.placed.iter().rev().find(|(own, _)| *own == atom).expect("an atom is placed before it is read").1
     }
@@ -147,7 +156,7 @@ impl Unfolder<'_> {
             ..Partial::default()
         }];
         for (id, _) in &block.atoms {
-            ways = self.then(ways, |this, partial| Ok(this.place(block, *id, &partial)))?;
+            ways = self.then(ways, |this, partial| Ok(this.place(block, *id, partial)))?;
             self.next += 2;
         }
         let mut read = Vec::new();
@@ -172,7 +181,7 @@ impl Unfolder<'_> {
     }
 
     /// It may use the next two numbers for source atoms.
-    fn place(&self, block: &Block, id: AtomId, partial: &Partial) -> Vec<Partial> {
+    fn place(&self, block: &Block, id: AtomId, partial: Partial) -> Vec<Partial> {
         let (heads, atom) = (&self.translator.heads, block.atom(id).expect("it is one of the block's"));
         let parent = atom.parent.map(|parent| partial.node(parent));
         let inside = |mut partial: Partial, node: usize, original: AtomId| {
@@ -182,7 +191,7 @@ impl Unfolder<'_> {
             partial
         };
         if let Some((node, original)) = parent.zip(atom.parent.and_then(|parent| partial.original(parent))) {
-            return vec![inside(partial.clone(), node, original)];
+            return vec![inside(partial, node, original)];
         }
         let above = parent.map(|parent| partial.nodes[parent].class);
         let at_copy = |mut partial: Partial, node: usize| {
@@ -196,8 +205,7 @@ impl Unfolder<'_> {
             let below = atom.descendant.then(|| inside(partial, node, self.next));
             (atom.kind == NodeKind::Element).then_some(itself).into_iter().chain(below).collect()
         };
-        let placed = |class| {
-            let mut partial = partial.clone();
+        let placed = |(class, mut partial): (usize, Partial)| {
             let steps: Vec<usize> = heads.lineage(class).take_while(|&step| Some(step) != above).collect();
             let node = steps.into_iter().rev().fold(parent, |parent, class| Some(partial.add(class, parent)))?;
             let own = &heads.classes[class];
@@ -211,7 +219,9 @@ impl Unfolder<'_> {
             partial.copied.retain(|(own, _)| *own != id);
             Some(vec![partial])
         };
-        heads.places(block, id, atom, above).into_iter().filter_map(placed).flatten().collect()
+        let places = heads.places(block, id, atom, above);
+        let branches = partial.branches(places.len());
+        places.into_iter().zip(branches).filter_map(placed).flatten().collect()
     }
 
     fn ask_value(&self, node: usize, mut partial: Partial, outer: usize) -> Unfolded<Partial> {
@@ -345,8 +355,8 @@ impl Unfolder<'_> {
         for node in std::mem::take(&mut partial.textless) {
             let mut inner = partial.clone();
             let text = self.translator.heads.text_of(inner.nodes[node].class).map(|class| inner.add(class, Some(node)));
-            for text in text.into_iter() {
-                unfolded.absent.extend(self.prove_by_rules(text, &inner)?.into_iter().map(|proof| proof.block));
+            if let Some(text) = text {
+                unfolded.absent.extend(self.prove_by_rules(text, inner)?.into_iter().map(|proof| proof.block));
             }
         }
         for absent in &block.absent {

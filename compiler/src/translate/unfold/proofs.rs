@@ -33,15 +33,15 @@ impl Unfolder<'_> {
         let Some((_, name)) = fallback
             .filter(|(own, name)| *own == class && partial.nodes[leaf].test.as_ref().is_none_or(|it| it == name))
         else {
-            return self.prove_by_rules(leaf, &partial);
+            return self.prove_by_rules(leaf, partial);
         };
         let mut ways = Vec::new();
         if heads.roots.len() > 1 || heads.classes[class].names.iter().any(|own| own.as_ref() != Some(&name)) {
-            ways = self.prove_by_rules(leaf, &partial)?;
+            ways = self.prove_by_rules(leaf, partial.clone())?;
             for &root in &heads.roots {
                 let mut alone = Partial::default();
                 let node = alone.add(root, None);
-                partial.block.absent.extend(self.prove_by_rules(node, &alone)?.into_iter().map(|proof| proof.block));
+                partial.block.absent.extend(self.prove_by_rules(node, alone)?.into_iter().map(|proof| proof.block));
             }
         }
         partial.nodes[leaf].key = Some((Naming::Fixed(name), Vec::new()));
@@ -49,9 +49,9 @@ impl Unfolder<'_> {
         Ok(ways)
     }
 
-    pub(super) fn prove_by_rules(&mut self, leaf: usize, partial: &Partial) -> Unfolded<Partial> {
+    pub(super) fn prove_by_rules(&mut self, leaf: usize, partial: Partial) -> Unfolded<Partial> {
         let (Translator { heads, flat: mapping, patterns, .. }, nodes) = (self.translator, partial.lineage(leaf));
-        let mut ways = Vec::new();
+        let mut proofs = Vec::new();
         for &(number, maker) in &heads.classes[partial.nodes[leaf].class].makers {
             let (rule, pattern, base) = (&mapping.rules[number], &patterns[number], self.next);
             self.next += pattern.width;
@@ -74,28 +74,31 @@ impl Unfolder<'_> {
                 std::slice::from_ref(&maker)
             };
             let shown: Vec<&Operand> = texts.iter().flat_map(|&text| &rule.head[text].value).collect();
+            let value = || Term::call(Function::Concat, shown.iter().map(|it| pattern.operand(it, base)).collect());
             for instance in instances(pattern, &path, &shown, base)? {
-                let mut way = partial.clone();
-                way.block.extend(instance.block);
-                if let Some((original, copied)) = way.nodes[leaf].original.zip(rule.head[maker].copied()) {
-                    way.block.conditions.push(Condition::equal(Term::Node(base + copied), Term::Node(original)));
-                } else if !shown.is_empty() {
-                    way.nodes[leaf].value = Value::Known(Term::call(
-                        Function::Concat,
-                        shown.iter().map(|it| pattern.operand(it, base)).collect(),
-                    ));
-                }
-                let agrees = path.iter().zip(&nodes).zip(instance.ids).all(|(((atom, _), &node), id)| {
-                    let naming = match &atom.name {
-                        HeadName::Fixed(name) => Naming::Fixed(mapping.target_name(atom.kind, name)),
-                        // A copy's id decides its name.
-                        HeadName::Data(_) if atom.copied().is_some() => Naming::Fixed(Name::new("", "")),
-                        HeadName::Data(name) => Naming::Data(pattern.operand(name, base)),
-                    };
-                    self.agree(&mut way, node, (naming, id)).is_some()
-                });
-                ways.extend(agrees.then_some(way));
+                proofs.push((number, maker, base, (!shown.is_empty()).then(value), instance));
             }
+        }
+        let (mut ways, branches) = (Vec::new(), partial.branches(proofs.len()));
+        for ((number, maker, base, value, instance), mut way) in proofs.into_iter().zip(branches) {
+            let (rule, pattern) = (&mapping.rules[number], &patterns[number]);
+            way.block.extend(instance.block);
+            if let Some((original, copied)) = way.nodes[leaf].original.zip(rule.head[maker].copied()) {
+                way.block.conditions.push(Condition::equal(Term::Node(base + copied), Term::Node(original)));
+            } else if let Some(value) = value {
+                way.nodes[leaf].value = Value::Known(value);
+            }
+            let path = rule.head_lineage(maker).map(|atom| &rule.head[atom]);
+            let agrees = path.zip(&nodes).zip(instance.ids).all(|((atom, &node), id)| {
+                let naming = match &atom.name {
+                    HeadName::Fixed(name) => Naming::Fixed(mapping.target_name(atom.kind, name)),
+                    // A copy's id decides its name.
+                    HeadName::Data(_) if atom.copied().is_some() => Naming::Fixed(Name::new("", "")),
+                    HeadName::Data(name) => Naming::Data(pattern.operand(name, base)),
+                };
+                self.agree(&mut way, node, (naming, id)).is_some()
+            });
+            ways.extend(agrees.then_some(way));
         }
         Ok(ways)
     }

@@ -166,6 +166,9 @@ pub struct Seconds {
     /// The round trip of the last hop.
     pub network: f64,
     pub translating: f64,
+    /// The part of `translating` in which the thread had a processor.
+    #[serde(default)]
+    pub translating_cpu: f64,
     pub answering: f64,
 }
 

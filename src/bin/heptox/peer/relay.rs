@@ -56,6 +56,16 @@ fn size(row: &Row) -> usize {
     row.iter().map(|cell| 4 + cell.as_ref().map_or(0, String::len)).sum()
 }
 
+/// The processor time of this thread so far, where the system tells it.
+fn thread_seconds() -> Option<f64> {
+    #[cfg(any(target_os = "linux", target_os = "macos", target_os = "freebsd"))]
+    return Duration::try_from(rustix::time::clock_gettime(rustix::time::ClockId::ThreadCPUTime))
+        .ok()
+        .map(|it| it.as_secs_f64());
+    #[cfg(not(any(target_os = "linux", target_os = "macos", target_os = "freebsd")))]
+    None
+}
+
 impl Arrival {
     pub async fn handle(self: Arc<Self>, out: &Sender<Event>) {
         let path = &self.question.path;
@@ -99,7 +109,7 @@ impl Arrival {
 
         let visit = self.peer.visits.of(&self.question.id, self.deadline);
         let mut visit = visit.lock().unwrap_or_else(PoisonError::into_inner);
-        let (started, sender) = (Instant::now(), self.from.as_ref().map(|from| &from.name));
+        let (started, worked, sender) = (Instant::now(), thread_seconds(), self.from.as_ref().map(|from| &from.name));
         let key = (sender.cloned(), self.question.query.clone());
         if !visit.translated.contains_key(&key) {
             ensure!(
@@ -115,6 +125,7 @@ impl Arrival {
         let (answers, names) = visit.claim(&form, &names, self.question.hops);
         ahead.retain(|it| names.contains(&it.name));
         seconds.translating = started.elapsed().as_secs_f64();
+        seconds.translating_cpu = thread_seconds().zip(worked).map_or(seconds.translating, |(now, then)| now - then);
         Ok(Work { form, answers, ahead, seconds })
     }
 

@@ -66,8 +66,49 @@ struct Groups {
     free: Vec<usize>,
 }
 
-/// A row's first value, its container and its index there. Sorting on the copy touches no row.
-type Entry = (Word, u32, u32);
+/// A row's container, and its index there.
+type Entry = (u32, u32);
+
+/// Reads the change of this row, and a word of it and of the next few, to bring them into the cache.
+#[inline]
+fn touch(received: &[(Table, Vec<Diff>)], (container, index): Entry) -> u64 {
+    let ((table, diffs), index) = (&received[container as usize], index as usize);
+    let first_word = |ahead: usize| table.row((index + ahead).min(table.len() - 1)).first().map_or(0, |word| word.0);
+    (0..5).fold(diffs[index].cast_unsigned(), |all, ahead| all ^ first_word(ahead))
+}
+
+/// Visits the rows that share a value of `first`, for each such value in order.
+fn by_first_value(
+    received: &[(Table, Vec<Diff>)],
+    first: impl Fn(&[Word]) -> Word,
+    mut visit: impl FnMut(&mut [Entry]),
+) {
+    // The rows of one record come together, so only the start of each such stretch is sorted.
+    let mut stretches: Vec<(Word, Entry)> = Vec::new();
+    for (container, (table, _)) in (0..).zip(received) {
+        let mut previous = None;
+        let entries = (0..).zip(table.rows()).map(|(index, row)| (first(row), (container, index)));
+        stretches.extend(entries.filter(|&(value, _)| previous.replace(value) != Some(value)));
+    }
+    stretches.sort_unstable_by_key(|&(value, _)| value);
+    let (mut run, mut passed, mut fetched) = (Vec::new(), 0, 0);
+    for same in stretches.chunk_by(|a, b| a.0 == b.0) {
+        passed += same.len();
+        if fetched < passed {
+            // The rows lie all over memory. Touched together, they are fetched side by side and not in turn.
+            let ahead = &stretches[fetched..stretches.len().min(passed + 32)];
+            std::hint::black_box(ahead.iter().fold(0, |all, &(_, entry)| all ^ touch(received, entry)));
+            fetched += ahead.len();
+        }
+        run.clear();
+        for &(value, (container, start)) in same {
+            let table = &received[container as usize].0;
+            let indexes = (start..table.len() as u32).take_while(|&index| first(table.row(index as usize)) == value);
+            run.extend(indexes.map(|index| (container, index)));
+        }
+        visit(&mut run);
+    }
+}
 
 fn hash(words: &[Word]) -> u64 {
     words.iter().fold(0, |hash, word| Word::mix(hash, word.0))
@@ -86,25 +127,10 @@ impl Groups {
     fn apply(&mut self, received: &[(Table, Vec<Diff>)], remember: bool, mut emit: impl FnMut(&[Word], Diff)) {
         let (values, width) = (self.values, self.rows.width());
         let (mut changes, mut before) = (Vec::new(), Vec::new());
-        let row = |&(_, container, index): &Entry| received[container as usize].0.row(index as usize);
-        let diff = |&(_, container, index): &Entry| received[container as usize].1[index as usize];
-        let mut entries: Vec<Entry> = Vec::with_capacity(received.iter().map(|(table, _)| table.len()).sum());
-        for (container, (table, _)) in (0..).zip(received) {
-            let first = |row: &[Word]| row[..values].first().copied().unwrap_or_default();
-            entries.extend((0..).zip(table.rows()).map(|(index, row)| (first(row), container, index)));
-        }
-        entries.sort_unstable_by_key(|&(first, ..)| first);
-        let (mut rest, mut fetched) = (&mut entries[..], 0usize);
-        while let Some(length) = rest.chunk_by(|a, b| a.0 == b.0).next().map(<[Entry]>::len) {
-            if fetched < length {
-                // The rows lie all over memory. Touched together, they are fetched side by side and not in turn.
-                fetched = rest.len().min(length + 64);
-                let ends = rest[..fetched].iter().filter_map(|it| Some(row(it).first()?.0 ^ row(it).last()?.0));
-                std::hint::black_box(ends.fold(0, |all, word| all ^ word));
-            }
-            let run;
-            (run, rest) = rest.split_at_mut(length);
-            fetched -= length;
+        let row = |&(container, index): &Entry| received[container as usize].0.row(index as usize);
+        let diff = |&(container, index): &Entry| received[container as usize].1[index as usize];
+        let first = |row: &[Word]| row[..values].first().copied().unwrap_or_default();
+        by_first_value(received, first, |run| {
             run.sort_unstable_by_key(row);
             for group in run.chunk_by(|a, b| row(a)[..values] == row(b)[..values]) {
                 if let ([only], false) = (group, remember) {
@@ -131,7 +157,7 @@ impl Groups {
                     }
                 }
             }
-        }
+        });
     }
 
     fn change_group(

@@ -7,6 +7,7 @@ mod conflict;
 mod document;
 mod parts;
 mod siblings;
+mod sort;
 mod writer;
 
 pub use conflict::{Conflict, no_root, two_roots};

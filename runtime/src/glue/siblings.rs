@@ -29,6 +29,12 @@ pub struct Item<'r> {
 }
 
 impl<'r> Item<'r> {
+    /// The same for all items that make one node, and seldom for others.
+    #[inline]
+    fn identity(&self) -> u128 {
+        u128::from(self.class) << 64 | u128::from(self.key)
+    }
+
     /// An item that is never compared with another.
     #[inline]
     pub fn alone(part: PartId, row: &'r [Word]) -> Self {
@@ -154,8 +160,8 @@ impl<'a> Gluer<'a> {
 
     #[inline]
     fn arrange<'r>(&self, mut items: Vec<Item<'r>>, any_padded: bool, model: Option<&Model>) -> Siblings<'r> {
-        self.sort(&mut items, |item| u128::from(item.class) << 64 | u128::from(item.key));
-        let mut groups = self.group(&mut items, model);
+        self.sort(&mut items, Item::identity);
+        let mut groups = self.group_all(&mut items, model);
         if any_padded {
             self.note_padding(&items, &groups);
         }
@@ -169,7 +175,7 @@ impl<'a> Gluer<'a> {
     #[inline]
     fn sort<T: Send, K: Ord>(&self, list: &mut [T], key: impl Fn(&T) -> K + Sync) {
         if self.parallel && list.len() >= MANY {
-            list.par_sort_unstable_by_key(key)
+            super::sort::in_parallel(list, &key, 2 * rayon::current_num_threads())
         } else {
             list.sort_unstable_by_key(key)
         }
@@ -179,13 +185,29 @@ impl<'a> Gluer<'a> {
         self.parts[item.part].key.iter().map(|cell| cell.of(item.row))
     }
 
-    fn group(&self, items: &mut [Item], model: Option<&Model>) -> Vec<Group> {
-        let (mut groups, mut start) = (Vec::with_capacity(items.len().min(16)), 0);
+    /// The items are in order of identity.
+    #[inline]
+    fn group_all(&self, items: &mut [Item], model: Option<&Model>) -> Vec<Group> {
+        if !self.parallel || items.len() < MANY {
+            return self.group(items, 0, model);
+        }
+        let (total, mut rest, mut shares) = (items.len(), items, Vec::new());
+        while let Some(last) = rest[..rest.len().min(MANY)].last().map(Item::identity) {
+            let (start, length) = (total - rest.len(), rest.partition_point(|item| item.identity() <= last));
+            shares.extend(rest.split_off_mut(..length).map(|share| (start, share)));
+        }
+        let grouped: Vec<_> = shares.into_par_iter().map(|(start, share)| self.group(share, start, model)).collect();
+        grouped.concat()
+    }
+
+    /// `start` is the number of items before these.
+    fn group(&self, items: &mut [Item], mut start: usize, model: Option<&Model>) -> Vec<Group> {
+        let mut groups = Vec::with_capacity(items.len().min(16));
         let mut add = |same: &[Item]| {
             groups.push(Group { precedence: self.precedence(same, model), start, end: start + same.len() });
             start += same.len();
         };
-        for run in items.chunk_by_mut(|a, b| (a.class, a.key) == (b.class, b.key)) {
+        for run in items.chunk_by_mut(|a, b| a.identity() == b.identity()) {
             // Equal hashes prove nothing.
             let is_same = |a: &Item, b: &Item| self.key(a).eq(self.key(b));
             if self.parts[run[0].part].key.len() <= 1 || run[1..].iter().all(|item| is_same(item, &run[0])) {

@@ -16,7 +16,7 @@ use super::padding::Padding;
 use super::program::{Node, Program};
 use crate::dataflow::Table;
 use crate::values::{Interner, Values, Word};
-use crate::xml::{Handler, Name, StartTag};
+use crate::xml::{Handler, Name, StartTag, is_same};
 
 /// What is known of a matched node at its start.
 #[derive(Clone, Copy, Default)]
@@ -290,10 +290,8 @@ impl Matching {
             }
             let mut value = Value::new(text, program);
             for (index, node) in nodes() {
-                if self.is_reached(node, depth)
-                    && let Some(found) = self.find(node, tag.name, tag.id, tag.position)
-                {
-                    self.finish(program, index, found, 0, &mut value);
+                if self.is_reached(node, depth) {
+                    self.match_whole(program, index, tag.name, (tag.id, tag.position), &mut value);
                 }
             }
         }
@@ -330,14 +328,34 @@ impl Matching {
         }
     }
 
+    /// Matches an attribute, or an element with nothing more to come. Most need no `Found` in memory.
+    #[inline(always)]
+    fn match_whole(&mut self, program: &Program, index: usize, name: Name, place: (u64, u64), value: &mut Value) {
+        let (node, (id, position)) = (&program.nodes[index], place);
+        if !node.is_leaf || node.reads_tag || !node.value_tests.is_empty() {
+            self.match_with_tests(program, index, name, place, value);
+        } else if self.admits(node, name, id) {
+            self.add_leaf(node, index, Found { id: Word(id), position: Word(position), ..Found::default() }, value);
+        }
+    }
+
+    #[inline(never)]
+    fn match_with_tests(&mut self, program: &Program, index: usize, name: Name, place: (u64, u64), value: &mut Value) {
+        if let Some(found) = self.find(&program.nodes[index], name, place.0, place.1) {
+            self.finish(program, index, found, self.marks.len(), value);
+        }
+    }
+
+    #[inline(always)]
+    fn admits(&self, node: &Node, name: Name, id: u64) -> bool {
+        node.accepts_namespace(name, &self.root_namespace)
+            && node.pattern.document.is_none_or(|it| it == self.document)
+            && node.only.is_none_or(|it| it == id)
+    }
+
     #[inline(always)]
     fn find(&mut self, node: &Node, name: Name, id: u64, position: u64) -> Option<Found> {
-        if !node.accepts_namespace(name, &self.root_namespace)
-            || node.pattern.document.is_some_and(|it| it != self.document)
-            || node.only.is_some_and(|it| it != id)
-        {
-            return None;
-        }
+        self.admits(node, name, id).then_some(())?;
         let found = Found { id: Word(id), position: Word(position), ..Found::default() };
         if node.reads_tag { self.read_tag(node, name, found) } else { Some(found) }
     }
@@ -397,11 +415,14 @@ impl Matching {
     fn match_attributes(&mut self, program: &Program, index: usize, tag: &StartTag) {
         let node = &program.nodes[index];
         for (number, attribute) in tag.attributes.iter().enumerate() {
-            if node.pattern.name.as_ref().is_none_or(|name| name.local == attribute.name.local)
-                && let (id, position) = tag.place_of(number)
-                && let Some(found) = self.find(node, attribute.name, id, position)
+            if node
+                .pattern
+                .name
+                .as_ref()
+                .is_none_or(|name| is_same(name.local.as_bytes(), attribute.name.local.as_bytes()))
             {
-                self.finish(program, index, found, self.marks.len(), &mut Value::new(attribute.value, program));
+                let mut value = Value::new(attribute.value, program);
+                self.match_whole(program, index, attribute.name, tag.place_of(number), &mut value);
             }
         }
     }

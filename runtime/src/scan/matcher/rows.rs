@@ -34,6 +34,10 @@ impl Matching {
     pub(super) fn add_leaf(&mut self, node: &Node, index: usize, found: Found, value: &mut Value) {
         match node.pattern.facets[..] {
             [] => self.lists[index].push(&[]),
+            [Facet::Value] => {
+                let row = [self.word(node, value)];
+                self.lists[index].push(&row);
+            }
             [Facet::Value, Facet::Position] => {
                 let row = [self.word(node, value), found.position];
                 self.lists[index].push(&row);

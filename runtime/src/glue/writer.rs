@@ -10,7 +10,9 @@ use crate::values::Word;
 use crate::xml::escape;
 
 /// The output grows by segments, so that no byte is copied twice.
-const SEGMENT: usize = 1 << 18;
+const SEGMENT: usize = 1 << 16;
+/// Of a segment, with room for the child that fills it.
+const CAPACITY: usize = SEGMENT + SEGMENT / 16;
 
 /// Where the start of a document goes while the rest is still being written.
 pub type Outlet = dyn Fn(Vec<u8>) + Sync;
@@ -23,6 +25,8 @@ pub struct Writer<'a> {
     /// Takes each full segment at once, instead of `full`.
     pub outlet: Option<&'a Outlet>,
     pub out: Vec<u8>,
+    /// The last few names from data, with their spellings.
+    spelled: Vec<(NodeKind, Word, String)>,
 }
 
 /// The element being written.
@@ -42,7 +46,7 @@ impl Open {
 
 impl<'a> Writer<'a> {
     pub fn new(gluer: &'a Gluer<'a>) -> Self {
-        Self { gluer, full: Vec::new(), outlet: None, out: Vec::new() }
+        Self { gluer, full: Vec::new(), outlet: None, out: Vec::new(), spelled: Vec::new() }
     }
 
     pub fn for_document(gluer: &'a Gluer<'a>) -> Self {
@@ -62,6 +66,13 @@ impl<'a> Writer<'a> {
             segment.shrink_to_fit();
         }
         self.pass_on(segment);
+    }
+
+    #[inline]
+    fn end_full_segment(&mut self) {
+        if self.out.len() >= SEGMENT {
+            self.end_segment(CAPACITY);
+        }
     }
 
     fn pass_on(&mut self, segment: Vec<u8>) {
@@ -165,9 +176,7 @@ impl<'a> Writer<'a> {
                 return self.in_parallel(siblings, rest, *open);
             }
             self.child(siblings.items(group), open)?;
-            if self.out.len() >= SEGMENT {
-                self.end_segment(SEGMENT + SEGMENT / 16);
-            }
+            self.end_full_segment();
             rest = later;
         }
         Ok(())
@@ -176,22 +185,24 @@ impl<'a> Writer<'a> {
     fn in_parallel(&mut self, siblings: &Siblings, groups: &[Group], open: Open) -> Written {
         let gluer = self.gluer;
         let write = |share: &[Group]| {
-            let mut writer = Writer { out: Vec::with_capacity(SEGMENT), ..Writer::new(gluer) };
+            let mut writer = Writer { out: Vec::with_capacity(CAPACITY), ..Writer::new(gluer) };
             for few in share.chunks(32) {
                 // Their rows lie all over memory. Touched together, they are fetched side by side and not in turn.
                 let rows = few.iter().flat_map(|group| siblings.items(group).iter().take(16)).map(|item| item.row);
                 let ends = rows.clone().filter_map(|row| Some(row.first()?.0 ^ row.last()?.0));
                 std::hint::black_box(ends.fold(0, |all, word| all ^ word));
                 gluer.lookup.fetch(rows);
-                few.iter().try_for_each(|group| writer.child(siblings.items(group), &mut open.clone()))?;
+                for group in few {
+                    writer.child(siblings.items(group), &mut open.clone())?;
+                    writer.end_full_segment();
+                }
             }
-            writer.out.shrink_to_fit();
             Ok(writer.finish())
         };
         let shares: Vec<&[Group]> = groups.chunks(MANY / 8).collect();
         self.end_segment(0);
         for wave in shares.chunks(16 * rayon::current_num_threads()) {
-            let written: Vec<Result<_, Box<Conflict>>> = wave.par_iter().copied().map(write).collect();
+            let written: Vec<Result<_, Box<Conflict>>> = wave.par_iter().with_max_len(1).copied().map(write).collect();
             for segments in written {
                 segments?.into_iter().for_each(|segment| self.pass_on(segment));
             }
@@ -270,12 +281,20 @@ impl<'a> Writer<'a> {
     fn name(&mut self, item: &Item) {
         match &self.gluer.parts[item.part].spelling {
             Some(spelling) => self.out.extend_from_slice(spelling.as_bytes()),
-            None => {
-                let part = &self.gluer.parts[item.part];
-                let name = self.gluer.lookup.text(part.name.of(item.row));
-                self.out.extend_from_slice(spelling(part.kind, name.as_str()).as_bytes());
-            }
+            None => self.name_from_data(item),
         }
+    }
+
+    fn name_from_data(&mut self, item: &Item) {
+        let part = &self.gluer.parts[item.part];
+        let word = part.name.of(item.row);
+        if let Some((.., known)) = self.spelled.iter().find(|it| (it.0, it.1) == (part.kind, word)) {
+            return self.out.extend_from_slice(known.as_bytes());
+        }
+        let name = self.gluer.name(item);
+        self.out.extend_from_slice(name.as_bytes());
+        self.spelled.truncate(7);
+        self.spelled.insert(0, (part.kind, word, name));
     }
 
     fn attribute_value(&mut self, value: &[u8]) {

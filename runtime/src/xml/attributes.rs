@@ -48,7 +48,15 @@ pub(super) fn plain_name(bytes: &[u8]) -> usize {
     static LATER: [bool; 256] = ascii_table(false);
     match bytes {
         [first, rest @ ..] if FIRST[usize::from(*first)] => {
-            1 + rest.iter().take_while(|&&byte| LATER[usize::from(byte)]).count()
+            let is_later = |byte: &u8| LATER[usize::from(*byte)];
+            // Most names end within a word, and are measured without a branch for each byte.
+            let word = rest
+                .first_chunk::<8>()
+                .map(|word| word.iter().rev().fold(0u8, |bits, it| bits << 1 | u8::from(is_later(it))));
+            match word.map(u8::trailing_ones) {
+                Some(length @ ..8) => 1 + length as usize,
+                _ => 1 + rest.iter().take_while(|byte| is_later(byte)).count(),
+            }
         }
         _ => 0,
     }

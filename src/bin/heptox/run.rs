@@ -90,7 +90,7 @@ impl Run {
 
 /// Writes on a thread of its own, so that the start of a long result leaves memory while the rest is glued.
 fn map(mapping: &Mapping, sources: &[Source], settings: &Settings, destination: &Destination) -> Result<Materialized> {
-    let (sender, segments) = std::sync::mpsc::sync_channel::<Vec<u8>>(64);
+    let (sender, segments) = std::sync::mpsc::sync_channel::<Vec<u8>>(256);
     let (finish, end) = std::sync::mpsc::channel::<Materialized>();
     std::thread::scope(|scope| {
         let writer = scope.spawn(move || {

@@ -1,7 +1,9 @@
 //! Both answers on one source, and how they differ.
 
+use std::cell::Cell;
 use std::collections::BTreeSet;
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use heptox_compiler::Mapping;
 use heptox_compiler::query::Query;
@@ -13,12 +15,15 @@ use super::tree::Tree;
 use crate::live::LiveView;
 use crate::naive::{Child, Documents, Element};
 use crate::schema::Validator;
-use crate::{Row, Settings, Source, answer, materialize};
+use crate::{Allowance, Row, Settings, Source, answer, materialize};
 
 pub(super) type Rows = BTreeSet<Row>;
 
 /// Beyond this many bytes the naive evaluator is the slower one.
 const SMALL: u64 = 20_000;
+/// Bytes of rows for one answer on a made-up document. Many joins can multiply even a small one beyond all memory.
+const MOST_WORK: usize = 64 << 20;
+const MOST_GIVEN_UP: usize = 50;
 
 pub(super) enum Translated {
     Inside(Query),
@@ -35,6 +40,8 @@ pub(super) struct Judge<'a> {
     pub settings: Settings,
     pub validator: Option<Validator>,
     pub view: Option<LiveView>,
+    /// How many answers took too much work.
+    pub given_up: Cell<usize>,
 }
 
 pub(super) struct Answers {
@@ -106,7 +113,18 @@ impl Judge<'_> {
         Some(root)
     }
 
-    /// `is_quick` allows the naive evaluator.
+    /// Fails once so many documents were passed over that a pass would mean little.
+    pub fn check_cost(&self) -> Result<(), Failure> {
+        if self.given_up.get() < MOST_GIVEN_UP {
+            return Ok(());
+        }
+        Err(Failure::Hung(format!(
+            "the query or its translation makes over {} MiB of rows on {MOST_GIVEN_UP} small documents; check a query with fewer joins",
+            MOST_WORK >> 20
+        )))
+    }
+
+    /// `is_quick` allows the naive evaluator, and giving up.
     pub fn answer(&self, query: &Query, sources: &[Source], is_quick: bool) -> Option<Rows> {
         let naively = || {
             let read = |source: &Source| {
@@ -117,7 +135,12 @@ impl Judge<'_> {
             };
             Documents::new(&sources.iter().map(read).collect::<Option<Vec<_>>>()?).answer_within(query, 20_000)
         };
-        is_quick.then(naively).flatten().or_else(|| answer(query, sources, &self.settings).ok().map(Rows::from_iter))
+        let by_engine = || answer(query, sources, &self.settings).ok().map(Rows::from_iter);
+        if !is_quick {
+            return by_engine();
+        }
+        let allowance = Allowance { deadline: Instant::now() + Duration::from_secs(3600), bytes: MOST_WORK };
+        naively().or_else(|| allowance.run(by_engine).inspect_err(|_| self.given_up.update(|it| it + 1)).ok()?)
     }
 
     /// `None` if the sources have no image. Unless `is_quick`, all is worked out afresh by the engine.

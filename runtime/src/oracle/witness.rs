@@ -2,6 +2,7 @@
 
 use fastrand::Rng;
 use heptox_grammar::dtd::Content;
+use indexmap::IndexSet;
 
 use super::complete::{Completer, mend_references};
 use super::grow::{Chance, Soil};
@@ -25,6 +26,7 @@ pub(super) fn unexcused(judge: &mut Judge, soil: &Soil, trees: &[Tree], rows: Ro
     let chance = Chance::new(soil, Rng::with_seed(random_edits as u64));
     let mut search = Witnesses { judge, chance, image, trees: trees.to_vec(), unexcused: rows, fresh: 0 };
     search.remove_and_rename();
+    search.level_values(random_edits);
     for _ in 0..random_edits {
         let mut trees = search.trees.clone();
         (0..search.chance.rng.usize(1..3)).for_each(|_| _ = search.edit_at_random(&mut trees));
@@ -106,6 +108,20 @@ impl Witnesses<'_, '_> {
                     trees.iter_mut().try_for_each(|tree| Some(each_value(tree, &mut |value| _ = rename(value))))
                 });
             }
+        }
+    }
+
+    /// Fresh values pass `!=`, and often `<`. So all that the image leaves free are made empty, and then equal to
+    /// each value and constant in turn.
+    fn level_values(&mut self, most_edits: usize) {
+        let mut values = Vec::new();
+        self.trees.iter_mut().for_each(|tree| each_value(tree, &mut |value| values.push(value.clone())));
+        let (count, constants) = (values.len(), self.chance.soil.constants.iter().cloned());
+        let levels: IndexSet<String> = [String::new()].into_iter().chain(constants).chain(values).collect();
+        for (level, index) in levels.iter().flat_map(|level| (0..count).map(move |it| (level, it))).take(most_edits) {
+            let mut passed = 0..;
+            let mut set = |value: &mut String| _ = (passed.next() == Some(index)).then(|| value.clone_from(level));
+            self.try_edit(|_, trees| trees.iter_mut().try_for_each(|tree| Some(each_value(tree, &mut set))));
         }
     }
 

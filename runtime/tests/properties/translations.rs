@@ -51,9 +51,9 @@ fn random_schema(rng: &mut Rng) -> Schema {
 }
 
 /// The oracle holds translations to the target to completeness wherever they claim it.
-fn check(to: Side) {
+fn check(to: Side, seeds: impl Iterator<Item = u64>) {
     let (mut documents, mut with_answers, mut queries, mut declined, mut complete) = (0, 0, 0, 0, 0);
-    for seed in seeds(40) {
+    for seed in seeds {
         let mut rng = Rng::with_seed(seed);
         let schema = random_schema(&mut rng);
         let file = SourceFile::new("random.rules", &rules::for_dtd(&mut rng, &schema.dtd));
@@ -97,12 +97,23 @@ fn check(to: Side) {
 
 #[test]
 fn translations_to_the_source_are_exact() {
-    check(Side::Source);
+    check(Side::Source, seeds(40));
 }
 
 #[test]
 fn translations_to_the_target_are_sound_and_as_complete_as_they_say() {
-    check(Side::Target);
+    check(Side::Target, seeds(40));
+}
+
+#[test]
+fn a_document_on_which_the_joins_explode_is_passed_over() {
+    check(Side::Source, [1484, 1665].into_iter());
+}
+
+/// These need witnesses with equal or empty values, or read a reference that can have only one value.
+#[test]
+fn rows_that_are_hard_to_judge_raise_no_false_alarm() {
+    check(Side::Target, [1051, 1136, 1176, 1310, 1350, 1437].into_iter());
 }
 
 #[test]

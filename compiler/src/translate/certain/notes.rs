@@ -65,7 +65,21 @@ impl Search<'_> {
             types.all.iter().enumerate().filter(around).any(|(_, it)| !it.is_free),
             "the DTD has a choice or an optional group above it",
         );
-        let references = || types.all.iter().filter(|it| it.is(&AttributeKind::IdRef) || it.is(&AttributeKind::IdRefs));
+        let is_reference = |it: &Type| it.is(&AttributeKind::IdRef) || it.is(&AttributeKind::IdRefs);
+        let references = || types.all.iter().filter(|it| is_reference(it));
+        // It cannot have just any value: if the target shows all IDs, and there is one, that is its value.
+        let is_read = |&number: &usize| {
+            let fits = |number: usize, atom: &Atom| types.all[number].may_be(atom.kind, atom.name.as_ref());
+            translator.patterns.iter().any(|it| {
+                let is_on_owner = |at: usize| types.all[number].parents.iter().any(|&up| fits(up, &it.atoms[at]));
+                let mut read = it.atoms.iter().zip(&it.is_read).filter(|(_, is_read)| **is_read);
+                read.any(|(atom, _)| fits(number, atom) && (atom.descendant || atom.parent.is_some_and(is_on_owner)))
+            })
+        };
+        doubt(
+            is_valued && own.types.iter().any(|it| is_reference(&types.all[*it]) && !is_read(it)),
+            "the query reads a reference that no rule reads",
+        );
         let is_simple = types.only_id.is_some() && references().all(|it| it.is(&AttributeKind::IdRef));
         let holds_id = |it: &usize| {
             [*it].into_iter().chain(types.all[*it].below.ones()).any(|it| types.all[it].is(&AttributeKind::Id))

@@ -269,6 +269,7 @@ impl<'a> Oracle<'a> {
             settings: self.settings(),
             validator,
             view: None,
+            given_up: 0.into(),
         };
         // On made-up queries, our own translator is held only to the completeness that it claims.
         let is_exempt = self.plan.query.is_none()
@@ -294,6 +295,7 @@ impl<'a> Oracle<'a> {
             if trial.finding.documents >= wanted {
                 break;
             }
+            trial.judge.check_cost()?;
             let trees = grow(trial.soil, seeds, self.rng(0, number));
             let sources = sources(&trees);
             // An outside engine is slow, so it gets mostly documents that have answers.

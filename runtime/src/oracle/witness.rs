@@ -121,7 +121,9 @@ impl Witnesses<'_, '_> {
         for (level, index) in levels.iter().flat_map(|level| (0..count).map(move |it| (level, it))).take(most_edits) {
             let mut passed = 0..;
             let mut set = |value: &mut String| _ = (passed.next() == Some(index)).then(|| value.clone_from(level));
-            self.try_edit(|_, trees| trees.iter_mut().try_for_each(|tree| Some(each_value(tree, &mut set))));
+            let mut trees = self.trees.clone();
+            trees.iter_mut().for_each(|tree| each_value(tree, &mut set));
+            self.consider(trees);
         }
     }
 

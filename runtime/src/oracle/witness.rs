@@ -71,6 +71,21 @@ impl Witnesses<'_, '_> {
         }
     }
 
+    /// Puts `new` in place of the values that are chosen by their number and their text.
+    fn try_value(&mut self, new: &str, is_chosen: impl Fn(usize, &str) -> bool) {
+        let mut at = 0;
+        let mut set = |value: &mut String| {
+            if is_chosen(at, value) {
+                new.clone_into(value);
+            }
+            at += 1;
+        };
+        self.try_edit(|_, trees| {
+            trees.iter_mut().for_each(|tree| each_value(tree, &mut set));
+            Some(())
+        });
+    }
+
     /// A value that no document has, and that sorts before most or after most.
     fn fresh(&mut self) -> String {
         self.fresh += 1;
@@ -100,13 +115,8 @@ impl Witnesses<'_, '_> {
         }
         for (index, old) in values.iter().enumerate() {
             for is_everywhere in [false, true] {
-                let (new, mut count) = (self.fresh(), 0..);
-                let mut rename = |value: &mut String| {
-                    (count.next() == Some(index) || is_everywhere && value == old).then(|| value.clone_from(&new))
-                };
-                self.try_edit(|_, trees| {
-                    trees.iter_mut().try_for_each(|tree| Some(each_value(tree, &mut |value| _ = rename(value))))
-                });
+                let new = self.fresh();
+                self.try_value(&new, |at, value| at == index || is_everywhere && value == old);
             }
         }
     }
@@ -119,11 +129,7 @@ impl Witnesses<'_, '_> {
         let (count, constants) = (values.len(), self.chance.soil.constants.iter().cloned());
         let levels: IndexSet<String> = [String::new()].into_iter().chain(constants).chain(values).collect();
         for (level, index) in levels.iter().flat_map(|level| (0..count).map(move |it| (level, it))).take(most_edits) {
-            let mut passed = 0..;
-            let mut set = |value: &mut String| _ = (passed.next() == Some(index)).then(|| value.clone_from(level));
-            let mut trees = self.trees.clone();
-            trees.iter_mut().for_each(|tree| each_value(tree, &mut set));
-            self.consider(trees);
+            self.try_value(level, |at, _| at == index);
         }
     }
 

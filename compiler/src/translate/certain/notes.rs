@@ -3,11 +3,17 @@
 use super::{Need, Search};
 use crate::query::Block;
 use crate::reasoning::{Facts, Type};
+use crate::translate::bodies::Pattern;
 use crate::translate::heads::label;
 use crate::{Atom, Condition, Term};
 use heptox_grammar::Comparison;
 use heptox_grammar::dtd::{AttributeKind, Presence};
 use heptox_grammar::rules::NodeKind;
+
+/// The atoms whose values the rule reads.
+fn read_atoms(pattern: &Pattern) -> impl Iterator<Item = &Atom> {
+    pattern.atoms.iter().zip(&pattern.is_read).filter(|(_, is_read)| **is_read).map(|(atom, _)| atom)
+}
 
 impl Search<'_> {
     /// The search passes over sources in which no rule touches the node. That loses nothing if the node could as
@@ -48,10 +54,11 @@ impl Search<'_> {
         let is_empty = |it: &Type| {
             it.kind == NodeKind::Element && it.children.ones().all(|child| types.all[child].kind == NodeKind::Attribute)
         };
-        let read =
-            translator.patterns.iter().flat_map(|it| it.atoms.iter().zip(&it.is_read)).filter(|(_, is_read)| **is_read);
-        let valued = read
-            .flat_map(|(atom, _)| types.candidates(atom.kind, atom.name.as_ref()))
+        let valued = translator
+            .patterns
+            .iter()
+            .flat_map(read_atoms)
+            .flat_map(|atom| types.candidates(atom.kind, atom.name.as_ref()))
             .chain(own.types.iter().copied().filter(|_| is_valued));
         doubt(
             valued.map(|it| &types.all[it]).any(|it| !is_open(it) || is_empty(it)),
@@ -72,8 +79,8 @@ impl Search<'_> {
             let fits = |number: usize, atom: &Atom| types.all[number].may_be(atom.kind, atom.name.as_ref());
             translator.patterns.iter().any(|it| {
                 let is_on_owner = |at: usize| types.all[number].parents.iter().any(|&up| fits(up, &it.atoms[at]));
-                let mut read = it.atoms.iter().zip(&it.is_read).filter(|(_, is_read)| **is_read);
-                read.any(|(atom, _)| fits(number, atom) && (atom.descendant || atom.parent.is_some_and(is_on_owner)))
+                read_atoms(it)
+                    .any(|atom| fits(number, atom) && (atom.descendant || atom.parent.is_some_and(is_on_owner)))
             })
         };
         doubt(

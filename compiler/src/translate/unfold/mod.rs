@@ -82,6 +82,7 @@ impl Partial {
         self.spend();
         std::iter::repeat_n(self, count)
     }
+
     fn node(&self, atom: AtomId) -> usize {
         self.placed.iter().rev().find(|(own, _)| *own == atom).expect("an atom is placed before it is read").1
     }
